@@ -1,0 +1,1 @@
+"""driftrec: recommendations for users whose tastes change. Internal; use the command and HTTP."""

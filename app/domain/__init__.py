@@ -1,0 +1,1 @@
+"""The words every layer shares: events, items, their values and what can go wrong with them."""

@@ -1,0 +1,71 @@
+"""Events as arrays."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from app.model.arrays import Array, Floats, Ints, Mask
+
+
+class Events(NamedTuple):
+    """Parallel columns, one entry an event."""
+
+    item: Ints
+    """The item's number: its row in the model's arrays, or past their end if it is newer."""
+    time_us: Ints
+    rating: Floats
+    """NaN for an event without one."""
+    weight: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.item)
+
+    def take(self, which: Array | slice) -> "Events":
+        return Events(self.item[which], self.time_us[which], self.rating[which], self.weight[which])
+
+
+@dataclass(frozen=True)
+class Log:
+    """Many users' events: user by user, each in order of time and then of key.
+
+    Users are anonymous here, and each has at least one event.
+    """
+
+    events: Events
+    starts: Ints
+    """(users + 1,) User `u` owns the events `starts[u]:starts[u + 1]`."""
+
+    @classmethod
+    def from_columns(cls, user: Array, events: Events) -> Self:
+        """Sort events into a log; one user's simultaneous events keep their order."""
+        order = np.lexsort((events.time_us, user))
+        return cls(events.take(order), _starts(user[order]))
+
+    @property
+    def size(self) -> int:
+        return self.events.size
+
+    @property
+    def user_count(self) -> int:
+        return len(self.starts) - 1
+
+    def users(self) -> Ints:
+        """Each event's user."""
+        return np.repeat(np.arange(self.user_count), np.diff(self.starts))
+
+    def history(self, user: int) -> Events:
+        return self.events.take(slice(self.starts[user], self.starts[user + 1]))
+
+    def where(self, keep: Mask) -> "Log":
+        return Log(self.events.take(keep), _starts(self.users()[keep]))
+
+    def rated(self) -> "Log":
+        return self.where(~np.isnan(self.events.rating))
+
+
+def _starts(sorted_users: Array) -> Ints:
+    is_first = np.ones(len(sorted_users), dtype=np.bool_)
+    is_first[1:] = sorted_users[1:] != sorted_users[:-1]
+    return np.append(np.flatnonzero(is_first), len(sorted_users))
