@@ -1,0 +1,118 @@
+"""One user's state: a pure function of the ranker and their events."""
+
+import struct
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.model.arrays import Floats, Floats32, Ints
+from app.model.compiled import kernel
+from app.model.log import Events
+from app.model.ranking.ranker import Ranker
+
+REMEMBERED = 512
+"""How many of a user's latest items keep their details."""
+HISTORY_KEPT = 0.995
+HABIT_KEPT = 0.8
+
+# Columns of `Interest.details`.
+STRENGTH, LIKING, COUNT, HABIT, VISIT = range(5)
+_DETAILS = 5
+_HEADER = struct.Struct("<q")
+
+
+class Interest(NamedTuple):
+    items: NDArray[np.int32]
+    """Every item that the user has an event for, once, the latest last."""
+    last_us: Ints
+    """(remembered,) When each of the last `items` had its latest event."""
+    details: Floats32
+    """(remembered, 5) That event's strength and liking; the sum of all the item's pulls, plain
+    and fading by visit; and the number of that visit."""
+    history: Floats32
+    """(dimensions + 1,) A slowly fading sum of item vectors, then the sum of its weights."""
+
+    @classmethod
+    def empty(cls, ranker: Ranker) -> Self:
+        return cls(
+            np.zeros(0, np.int32),
+            np.zeros(0, np.int64),
+            np.zeros((0, _DETAILS), np.float32),
+            np.zeros(ranker.affinity.vectors.shape[1] + 1, np.float32),
+        )
+
+    def to_bytes(self) -> bytes:
+        # numba runs only on little-endian machines, so memory is already in the stored order.
+        parts = (self.last_us, self.details, self.history, self.items)
+        return _HEADER.pack(len(self.last_us)) + b"".join([part.tobytes() for part in parts])
+
+    @classmethod
+    def from_bytes(cls, ranker: Ranker, data: bytes) -> Self:
+        (count,) = _HEADER.unpack_from(data)
+        buffer = bytearray(data)  # read-only arrays would compile every kernel a second time
+        last_us = np.frombuffer(buffer, "<i8", count, _HEADER.size)
+        floats = np.frombuffer(buffer, "<f4", -1, _HEADER.size + last_us.nbytes)
+        history_at = count * _DETAILS
+        items_at = history_at + ranker.affinity.vectors.shape[1] + 1
+        details = floats[:history_at].reshape(count, _DETAILS)
+        return cls(floats[items_at:].view("<i4"), last_us, details, floats[history_at:items_at])
+
+
+def absorb(ranker: Ranker, interest: Interest, events: Events) -> Interest:
+    """The state after more of the user's events, none earlier than those already in it."""
+    strength, liking = ranker.scales.pulls(events)
+    vectors = ranker.affinity.vectors
+    return Interest(*_absorb(*interest, events.item, events.time_us, strength, liking, vectors))
+
+
+@kernel
+def _absorb(
+    old_items, old_last_us, old_details, old_history, item, time_us, strength, liking, vectors
+):
+    count, kept = len(old_items), len(old_last_us)
+    items = np.empty(count + len(item), np.int32)
+    for k in range(count):
+        items[k] = old_items[k]
+    # Row r of the details belongs to items[base + r].
+    base = count - kept
+    last_us = np.empty(kept + len(item), np.int64)
+    details = np.empty((kept + len(item), _DETAILS), np.float32)
+    for r in range(kept):
+        last_us[r] = old_last_us[r]
+        for c in range(_DETAILS):
+            details[r, c] = old_details[r, c]
+    history = old_history.copy()
+    for e in range(len(item)):
+        visit = 1.0
+        if count:
+            visit = details[count - 1 - base, VISIT] + (time_us[e] > last_us[count - 1 - base])
+        total = habit = 0.0
+        at = count - 1
+        while at >= 0 and items[at] != item[e]:
+            at -= 1
+        if at < 0:
+            count += 1
+        else:
+            if at >= max(base, count - REMEMBERED):
+                total = details[at - base, COUNT]
+                habit = details[at - base, HABIT] * HABIT_KEPT ** (
+                    visit - details[at - base, VISIT]
+                )
+            for k in range(at, count - 1):
+                items[k] = items[k + 1]
+            for r in range(max(at - base, count - REMEMBERED - base, 0), count - 1 - base):
+                last_us[r] = last_us[r + 1]
+                for c in range(_DETAILS):
+                    details[r, c] = details[r + 1, c]
+        pull, r = strength[e] * liking[e], count - 1 - base
+        items[count - 1], last_us[r] = item[e], time_us[e]
+        details[r, STRENGTH], details[r, LIKING], details[r, VISIT] = strength[e], liking[e], visit
+        details[r, COUNT], details[r, HABIT] = total + pull, habit + pull
+        if item[e] < len(vectors):
+            fade = HISTORY_KEPT ** min(strength[e], 1.0)
+            for d in range(vectors.shape[1]):
+                history[d] = fade * history[d] + pull * vectors[item[e], d]
+            history[-1] = fade * history[-1] + strength[e]
+    first, last = max(count - REMEMBERED, 0) - base, count - base
+    return items[:count], last_us[first:last], details[first:last], history

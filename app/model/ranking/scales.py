@@ -1,0 +1,88 @@
+"""A log's own units: of rating, of weight and of time."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from app.model.arrays import Floats, Ints, Mask
+from app.model.compiled import kernel
+from app.model.log import Events, Log
+
+HOUR_US = 3.6e9
+DAY_US = 24 * HOUR_US
+FADING_TRENDS = 4
+MAX_STRENGTH = 5.0
+"""The most events of usual weight that one event can count as."""
+
+
+class Scales(NamedTuple):
+    rating_mean: float
+    rating_sd: float
+    """0 if ratings tell nothing: there are none, or all are equal."""
+    usual_weight: float
+    usual_gap_us: float
+    """Between one user's visits."""
+    half_lives_us: Floats
+    """(FADING_TRENDS,) Shortest first."""
+
+    @classmethod
+    def default(cls) -> Self:
+        return cls(0.0, 0.0, 1.0, HOUR_US, np.geomspace(DAY_US / 4, 90 * DAY_US, FADING_TRENDS))
+
+    @classmethod
+    def measure(cls, log: Log) -> Self:
+        events = log.events
+        gaps_us = np.diff(events.time_us)[np.diff(log.users()) == 0]
+        gaps_us = gaps_us[gaps_us > 0]
+        return cls(
+            *_rating_scale(events.rating[~np.isnan(events.rating)]),
+            usual_weight=float(np.median(events.weight)),
+            usual_gap_us=float(np.exp(np.log(gaps_us).mean())) if len(gaps_us) else HOUR_US,
+            half_lives_us=_half_lives_us(
+                events.time_us, np.count_nonzero(np.bincount(events.item))
+            ),
+        )
+
+    def pulls(self, events: Events) -> tuple[Floats, Floats]:
+        """Each event's strength, from its weight, and its liking, from its rating."""
+        return _pulls(
+            events.rating, events.weight, self.rating_mean, self.rating_sd, self.usual_weight
+        )
+
+    def liked(self, events: Events) -> Mask:
+        """Events that a list should have foreseen: all but the ratings under the mean."""
+        return ~(events.rating < self.rating_mean) | (self.rating_sd == 0)
+
+
+@kernel
+def _pulls(
+    rating: Floats, weight: Floats, mean: float, sd: float, usual_weight: float
+) -> tuple[Floats, Floats]:
+    strength, liking = np.empty(len(rating)), np.ones(len(rating))
+    for e in range(len(rating)):
+        relative = weight[e] / usual_weight
+        strength[e] = MAX_STRENGTH * relative / (MAX_STRENGTH - 1 + relative)
+        if sd > 0 and not np.isnan(rating[e]):
+            liking[e] = min(max(1 + 0.5 * (rating[e] - mean) / sd, 0.05), 1.25)
+    return strength, liking
+
+
+def _rating_scale(ratings: Floats) -> tuple[float, float]:
+    if len(ratings) == 0:
+        return 0.0, 0.0
+    # Clipped well outside the bulk, so that an absurd rating does not set the scale.
+    low, high = np.quantile(ratings, [0.02, 0.98], method="nearest")
+    if high > low:
+        ratings = np.clip(ratings, 2 * low - high, 2 * high - low)
+    return float(ratings.mean()), float(ratings.std()) if np.ptp(ratings) > 0 else 0.0
+
+
+def _half_lives_us(time_us: Ints, item_count: int) -> Floats:
+    """From the time that a few hundred events take to arrive, up to a good part of the log."""
+    early_us, late_us = np.quantile(time_us, [0.25, 0.95])
+    span_us = (late_us - early_us) / 0.7
+    if span_us <= 0:
+        return Scales.default().half_lives_us
+    # Growing with the catalogue keeps the cost of refreshing it constant per event.
+    shortest = min(max(200, item_count / 10) / len(time_us), 1 / 32)
+    return np.asarray(span_us * np.geomspace(shortest, 1 / 4, FADING_TRENDS))
