@@ -1,0 +1,100 @@
+"""How a user's state moves between ratings.
+
+The state is their taste followed by their offsets. Taste takes one step of the paper's
+`x ← A x + w` each time the clock passes a multiple of `step_us`. Each offset is an
+Ornstein-Uhlenbeck process: it fades in continuous time and keeps a constant variance.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from app.model.arrays import Floats
+from app.model.ratings.small import pad, padded_width
+
+
+class Motion(NamedTuple):
+    """A move `x ← transition @ x + N(0, noise)`, or a stack of them."""
+
+    transition: Floats
+    noise: Floats
+
+    def then(self, later: "Motion") -> "Motion":
+        return Motion(
+            later.transition @ self.transition,
+            later.transition @ self.noise @ later.transition.mT + later.noise,
+        )
+
+
+class PaddedDynamics(NamedTuple):
+    """`Dynamics` as kernels read it. Entry `k` of a stack spans 2**k steps."""
+
+    transitions: Floats
+    transposed: Floats
+    noises: Floats
+    initial_covariance: Floats
+    offset_variances: Floats
+    offset_rates_per_us: Floats
+    factors: int
+    step_us: int
+    horizon_steps: int
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    transition: Floats
+    """(factors, factors) The paper's A."""
+    process_noise: Floats
+    """(factors, factors) The paper's Q."""
+    initial_covariance: Floats
+    """(factors, factors) Of taste at a user's first rating."""
+    offset_variances: Floats
+    """(offsets,)"""
+    offset_times_us: Floats
+    """(offsets,) Time constants; infinite for an offset that lasts."""
+    step_us: int
+    horizon_steps: int
+    """A longer gap counts as this long. Nothing says how A behaves past the gaps it was learned
+    from, and its powers may vanish or explode there."""
+
+    @property
+    def factors(self) -> int:
+        return len(self.transition)
+
+    @property
+    def size(self) -> int:
+        return self.factors + len(self.offset_variances)
+
+    @property
+    def prior_covariance(self) -> Floats:
+        return np.asarray(block_diag(self.initial_covariance, np.diag(self.offset_variances)))
+
+    def doublings(self) -> list[Motion]:
+        """Taste's motion over 1, 2, 4, ... steps, which make up any gap up to the horizon."""
+        motions = [Motion(self.transition, self.process_noise)]
+        while len(motions) < self.horizon_steps.bit_length():
+            motions.append(motions[-1].then(motions[-1]))
+        return motions
+
+    @cached_property
+    def padded(self) -> PaddedDynamics:
+        width = padded_width(self.size)
+        transitions, noises = (
+            pad(np.array(part), width) for part in zip(*self.doublings(), strict=True)
+        )
+        offsets = np.arange(self.factors, self.size)
+        transitions[:, offsets, offsets] = 1.0
+        return PaddedDynamics(
+            transitions,
+            transitions.mT.copy(),
+            noises,
+            pad(self.prior_covariance, width),
+            self.offset_variances,
+            1 / self.offset_times_us,
+            self.factors,
+            self.step_us,
+            self.horizon_steps,
+        )

@@ -1,0 +1,115 @@
+"""The M-step, and the objective that EM climbs.
+
+With an `ItemPrior` this is variational EM: each item keeps a Gaussian posterior, and the prior
+is learned. Without one it is the paper's EM, with a point estimate of V.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import Floats
+from app.model.ratings.dynamics import Dynamics, Motion
+from app.model.ratings.estep import Moments, Posterior
+from app.model.ratings.gaps import fit_motion
+
+_MIN_VARIANCE = 1e-8
+
+
+class ItemPrior(NamedTuple):
+    """An item's factors and offset are a regression on its traits, plus Gaussian scatter."""
+
+    traits: Floats
+    """(items, traits)"""
+    slopes: Floats
+    """(traits, factors + 1)"""
+    covariance: Floats
+    """(factors + 1, factors + 1)"""
+
+    @property
+    def means(self) -> Floats:
+        return self.traits @ self.slopes
+
+
+@dataclass(frozen=True)
+class Estimate:
+    dynamics: Dynamics
+    noise_variance: float
+    posterior: Posterior
+    prior: ItemPrior | None
+
+
+def objective(estimate: Estimate, moments: Moments) -> float:
+    """The log-likelihood or its variational bound, given the E-step's moments at `estimate`."""
+    means, covariances = estimate.posterior
+    if estimate.prior is None or covariances is None:
+        return moments.log_likelihood
+    precision = np.linalg.inv(estimate.prior.covariance)
+    apart = means - estimate.prior.means
+    divergence = 0.5 * (
+        np.sum(precision * (apart.T @ apart + covariances.sum(axis=0)))
+        - np.linalg.slogdet(covariances).logabsdet.sum()
+        - len(means) * (np.linalg.slogdet(precision).logabsdet + len(precision))
+    )
+    return moments.log_likelihood - float(divergence)
+
+
+def maximise(estimate: Estimate, moments: Moments) -> Estimate:
+    prior = estimate.prior
+    if prior is None:
+        posterior = _point_items(moments.by_item)
+    else:
+        posterior = _item_posteriors(moments.by_item / estimate.noise_variance, prior)
+        prior = _item_prior(posterior, prior.traits)
+    return Estimate(
+        dynamics=_dynamics(estimate.dynamics, moments, isotropic=prior is None),
+        noise_variance=_noise_variance(moments, posterior),
+        posterior=posterior,
+        prior=prior,
+    )
+
+
+def _point_items(by_item: Floats) -> Posterior:
+    """The paper's V, item by item: least squares on the smoothed tastes. It has no offsets."""
+    gram, target = by_item[:, :-2, :-2], by_item[:, :-2, -1:]
+    means = np.zeros((len(by_item), by_item.shape[1] - 1))
+    rated = by_item[:, -2, -2] > 0
+    means[rated, :-1] = np.linalg.solve(gram[rated], target[rated])[..., 0]
+    return Posterior(means, None)
+
+
+def _item_posteriors(evidence: Floats, prior: ItemPrior) -> Posterior:
+    precision = np.linalg.inv(prior.covariance)
+    covariances = np.linalg.inv(precision + evidence[:, :-1, :-1])
+    pull = prior.means @ precision + evidence[:, :-1, -1]
+    return Posterior(np.einsum("ijk,ik->ij", covariances, pull), covariances)
+
+
+def _item_prior(posterior: Posterior, traits: Floats) -> ItemPrior:
+    assert posterior.covariances is not None
+    slopes = np.linalg.lstsq(traits, posterior.means)[0]
+    apart = posterior.means - traits @ slopes
+    scatter = (apart.T @ apart + posterior.covariances.sum(axis=0)) / len(apart)
+    return ItemPrior(traits, slopes, (scatter + scatter.T) / 2)
+
+
+def _noise_variance(moments: Moments, posterior: Posterior) -> float:
+    """The mean of E[(rating - offsets - item · [taste, 1])²]."""
+    residual = np.column_stack([posterior.means, -np.ones(len(posterior.means))])
+    total = np.sum(np.einsum("ijk,ik->ij", moments.by_item, residual) * residual)
+    if posterior.covariances is not None:
+        total += np.einsum("ijk,ijk->", moments.by_item[:, :-1, :-1], posterior.covariances)
+    return max(float(total) / moments.ratings, _MIN_VARIANCE)
+
+
+def _dynamics(dynamics: Dynamics, moments: Moments, *, isotropic: bool) -> Dynamics:
+    initial = (moments.initial + moments.initial.T) / (2 * moments.users)
+    if isotropic:
+        initial = np.trace(initial) / len(initial) * np.eye(len(initial))
+    step = Motion(dynamics.transition, dynamics.process_noise)
+    if step.noise.any():  # no process noise means that taste is held still
+        step = fit_motion(step, moments.gaps, isotropic=isotropic)
+    return replace(
+        dynamics, transition=step.transition, process_noise=step.noise, initial_covariance=initial
+    )

@@ -1,0 +1,167 @@
+"""The causal Kalman filter that serves: compiled. `reference.filter_ratings` is its twin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import Floats, Floats32, Ints
+from app.model.compiled import inlined, kernel
+from app.model.log import Log
+from app.model.ratings.dynamics import PaddedDynamics
+from app.model.ratings.kalman import advance, condition, state_size, write_loading
+from app.model.ratings.parameters import Items, Noise, RatingModel
+from app.model.ratings.small import combine_rows, dot
+
+NEVER_US = np.iinfo(np.int64).min
+MIN_NOISE_LEVEL = 0.05
+
+
+class Beliefs(NamedTuple):
+    """Several users' filtered states, padded for the kernels."""
+
+    mean: Floats
+    """(users, width)"""
+    covariance: Floats
+    """(users, width, width)"""
+    noise_level: Floats
+    """(users, 2) A multiple of the common noise variance, and the ratings' worth behind it."""
+    time_us: Ints
+    """(users,) Of the last rating, or `NEVER_US`."""
+
+    def copy(self) -> "Beliefs":
+        return Beliefs(*(part.copy() for part in self))
+
+
+class Forecasts(NamedTuple):
+    """What the filter expected just before each event, in standard deviations of the ratings."""
+
+    mean: Floats
+    variance: Floats
+    trust: Floats
+    """From 0 to 1: how much of its weight the rating kept, given how surprising it was."""
+    state: Floats32
+    """(events, state size), or no columns unless it was asked for."""
+
+
+def prior_beliefs(model: RatingModel, users: int) -> Beliefs:
+    covariance = model.dynamics.padded.initial_covariance
+    beliefs = Beliefs(
+        np.zeros((users, len(covariance))),
+        np.empty((users, *covariance.shape)),
+        np.empty((users, 2)),
+        np.full(users, NEVER_US),
+    )
+    beliefs.covariance[:] = covariance
+    beliefs.noise_level[:] = 1.0, 0.0
+    return beliefs
+
+
+def filter_log(
+    model: RatingModel, log: Log, beliefs: Beliefs, *, keep_states: bool = False
+) -> Forecasts:
+    """Take each user's ratings into their belief, in place. Other events leave it as it is."""
+    item, time_us, rating, weight = log.events
+    states = np.empty((log.size, model.dynamics.size * keep_states), dtype=np.float32)
+    forecasts = Forecasts(np.empty(log.size), np.empty(log.size), np.empty(log.size), states)
+    _filter(
+        model.dynamics.padded,
+        model.items,
+        model.noise,
+        (log.starts, item, time_us, model.scale.standardise(rating), weight),
+        beliefs,
+        forecasts,
+    )
+    return forecasts
+
+
+@kernel
+def _filter(
+    dynamics: PaddedDynamics,
+    items: Items,
+    noise: Noise,
+    log: tuple[Ints, Ints, Ints, Floats, Floats],
+    beliefs: Beliefs,
+    forecasts: Forecasts,
+) -> None:
+    starts, item, time_us, rating, weight = log
+    size, width = state_size(dynamics), beliefs.mean.shape[1]
+    loading, spread, spare = np.zeros(width), np.zeros(width), np.zeros((width, width))
+    for user in range(len(starts) - 1):
+        mean, covariance = beliefs.mean[user], beliefs.covariance[user]
+        level = beliefs.noise_level[user]
+        for event in range(starts[user], starts[user + 1]):
+            is_rated = not np.isnan(rating[event])
+            if is_rated:
+                if beliefs.time_us[user] != NEVER_US:
+                    advance(
+                        mean, covariance, dynamics, beliefs.time_us[user], time_us[event], spare
+                    )
+                beliefs.time_us[user] = time_us[event]
+            for index in range(forecasts.state.shape[1]):
+                forecasts.state[event, index] = mean[index]
+
+            expected, state_variance, doubt = _expect(
+                mean, covariance, dynamics, items, item[event], loading, spread
+            )
+            own_variance = level[0] * (noise.variance / weight[event] + noise.item_doubt * doubt)
+            variance = state_variance + own_variance
+            forecasts.mean[event], forecasts.variance[event] = expected, variance
+            forecasts.trust[event] = 0.0
+            if is_rated:
+                error = rating[event] - expected
+                surprise = error**2 / variance
+                trust = min(1.0, (1 + 1 / noise.tail_dof) / (1 + surprise / noise.tail_dof))
+                condition(mean, covariance, spread, error, variance / trust, size)
+                _learn_level(level, surprise * trust, own_variance / variance, noise.level_prior)
+                forecasts.trust[event] = trust
+        _symmetrise(covariance, size)
+
+
+@inlined
+def _expect(
+    mean: Floats,
+    covariance: Floats,
+    dynamics: PaddedDynamics,
+    items: Items,
+    item: int,
+    loading: Floats,
+    spread: Floats,
+) -> tuple[float, float, float]:
+    """A rating's mean, and the variances that it owes to the user's state and to the item."""
+    factors, size = dynamics.factors, state_size(dynamics)
+    row = min(item, len(items.means) - 1)
+    item_mean, item_variance = items.means[row], items.variances[row]
+    write_loading(item_mean, factors, size, loading)
+    combine_rows(loading, covariance, spread, size)
+    doubt = item_variance[factors]
+    for k in range(np.uint64(factors)):
+        doubt += item_variance[k] * (mean[k] ** 2 + covariance[k, k])
+    return item_mean[factors] + dot(loading, mean, size), dot(loading, spread, size), doubt
+
+
+@inlined
+def _learn_level(level: Floats, surprise: float, share: float, prior: float) -> None:
+    """One step of Fisher scoring. Only the noise's `share` of a surprise says anything of it."""
+    level[1] += share**2
+    level[0] = max(MIN_NOISE_LEVEL, level[0] * (1 + share * (surprise - 1) / (prior + level[1])))
+
+
+@inlined
+def _symmetrise(covariance: Floats, size: int) -> None:
+    for row in range(size):
+        for column in range(row):
+            covariance[row, column] = covariance[column, row]
+
+
+def project(model: RatingModel, belief: Beliefs, at_us: int) -> Beliefs:
+    """One user's belief carried forward to a moment; an earlier moment leaves it as it is."""
+    later = belief.copy()
+    _project(model.dynamics.padded, later, at_us)
+    return later
+
+
+@kernel
+def _project(dynamics: PaddedDynamics, belief: Beliefs, at_us: int) -> None:
+    if belief.time_us[0] != NEVER_US:
+        spare = np.zeros_like(belief.covariance[0])
+        advance(belief.mean[0], belief.covariance[0], dynamics, belief.time_us[0], at_us, spare)

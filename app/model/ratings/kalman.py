@@ -1,0 +1,95 @@
+"""The moves that the compiled filter and smoother share. Each changes a belief in place."""
+
+import numpy as np
+
+from app.model.arrays import Floats
+from app.model.compiled import inlined
+from app.model.ratings.dynamics import PaddedDynamics
+from app.model.ratings.small import (
+    add_matrix,
+    add_outer,
+    add_vector,
+    combine_rows,
+    copy_vector,
+    multiply,
+)
+
+
+@inlined
+def state_size(dynamics: PaddedDynamics) -> int:
+    return dynamics.factors + len(dynamics.offset_variances)
+
+
+@inlined
+def transform(
+    vector: Floats, matrix: Floats, by: Floats, by_transposed: Floats, spare: Floats, size: int
+) -> None:
+    """vector ← by @ vector, and matrix ← by @ matrix @ by.T"""
+    combine_rows(vector, by_transposed, spare[0], size)
+    copy_vector(spare[0], vector)
+    multiply(by, matrix, spare, size)
+    multiply(spare, by_transposed, matrix, size)
+
+
+@inlined
+def fade_offsets(
+    mean: Floats, covariance: Floats, dynamics: PaddedDynamics, elapsed_us: int, kept: Floats
+) -> None:
+    """Let time pass for the offsets, and note in `kept` the share that each keeps."""
+    size = state_size(dynamics)
+    for offset, variance in enumerate(dynamics.offset_variances):
+        exponent = elapsed_us * dynamics.offset_rates_per_us[offset]
+        kept[offset] = 1.0 if exponent == 0 else 0.0 if exponent > 40 else np.exp(-exponent)
+        index = dynamics.factors + offset
+        scale_component(mean, covariance, index, kept[offset], size)
+        covariance[index, index] += variance * (1 - kept[offset] ** 2)
+
+
+@inlined
+def scale_component(vector: Floats, matrix: Floats, index: int, scale: float, size: int) -> None:
+    if scale != 1:
+        at = np.uint64(index)
+        vector[at] *= scale
+        for other in range(np.uint64(size)):
+            matrix[at, other] *= scale
+            matrix[other, at] *= scale
+
+
+@inlined
+def advance(
+    mean: Floats,
+    covariance: Floats,
+    dynamics: PaddedDynamics,
+    from_us: int,
+    to_us: int,
+    spare: Floats,
+) -> None:
+    """The Kalman prediction, over any length of time."""
+    if to_us <= from_us:
+        return
+    size = state_size(dynamics)
+    steps = min(to_us // dynamics.step_us - from_us // dynamics.step_us, dynamics.horizon_steps)
+    digit = 0
+    while steps >> digit:
+        if (steps >> digit) & 1:
+            transition, transposed = dynamics.transitions[digit], dynamics.transposed[digit]
+            transform(mean, covariance, transition, transposed, spare, size)
+            add_matrix(covariance, 1.0, dynamics.noises[digit], size)
+        digit += 1
+    fade_offsets(mean, covariance, dynamics, to_us - from_us, spare[0])
+
+
+@inlined
+def condition(
+    mean: Floats, covariance: Floats, spread: Floats, error: float, variance: float, size: int
+) -> None:
+    """The Kalman update on one number. The gain is `spread / variance`."""
+    add_vector(mean, error / variance, spread)
+    add_outer(covariance, -1 / variance, spread, spread, size)
+
+
+@inlined
+def write_loading(item_mean: Floats, factors: int, size: int, out: Floats) -> None:
+    """The paper's row of H: the item's factors, then a one for each offset."""
+    for index in range(np.uint64(size)):
+        out[index] = item_mean[index] if index < np.uint64(factors) else 1.0

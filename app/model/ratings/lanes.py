@@ -1,0 +1,77 @@
+"""Eight floats as one value, for numba.
+
+LLVM vectorises a loop only when it is long, and ours are a dozen floats long. These intrinsics
+say it outright; LLVM lowers them to whatever vector instructions the processor has.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _Lanes()
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    view = context.make_array(kind)(context, builder, array)
+    indices = cgutils.unpack_tuple(builder, index)
+    element = cgutils.get_item_pointer(context, builder, kind, view, indices)
+    return builder.bitcast(element, _VECTOR.as_pointer())
+
+
+def _is_dense(array: Any) -> bool:
+    return bool(array.layout == "C" and array.dtype == types.float64)
+
+
+def _zeros(_: Any) -> Any:
+    """zeros(): eight of them."""
+    return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
+    """load(array, index): the eight floats from `array[index]` on."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=8)
+
+    signature = _lanes(array, types.UniTuple(types.intp, array.ndim))
+    return (signature, emit) if _is_dense(array) else None
+
+
+def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """store(array, index, lanes): the reverse of `load`."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
+
+    signature = types.void(array, types.UniTuple(types.intp, array.ndim), lanes)
+    return (signature, emit) if _is_dense(array) else None
+
+
+def _add_scaled(_: Any, total: Any, scale: Any, lanes: Any) -> Any:
+    """add_scaled(total, scale, lanes): total + scale * lanes."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        spread = ir.Constant(_VECTOR, None)
+        for lane in range(LANES):
+            spread = builder.insert_element(spread, values[1], ir.IntType(32)(lane))
+        product = builder.fmul(spread, values[2], flags=["contract"])
+        return builder.fadd(values[0], product, flags=["contract"])
+
+    return _lanes(_lanes, types.float64, _lanes), emit
+
+
+zeros, load, store, add_scaled = map(intrinsic, (_zeros, _load, _store, _add_scaled))
