@@ -1,0 +1,8 @@
+"""Files as people have them: read and checked whole, or written so that they read back exactly."""
+
+from app.files.checked import CheckedFile
+from app.files.events import read_events
+from app.files.export import write_events
+from app.files.items import read_items
+
+__all__ = ["CheckedFile", "read_events", "read_items", "write_events"]

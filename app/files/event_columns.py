@@ -1,0 +1,135 @@
+"""The columns of a file of events."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from app.files.cells import is_missing
+from app.files.columns import (
+    ITEM_ID_NAMES,
+    ITEM_WORDS,
+    USER_NAMES,
+    Layout,
+    Role,
+    Schema,
+    describe_columns,
+    describe_ignored,
+    only_column,
+    plain_name,
+)
+from app.files.dates import is_clock
+from app.files.options import ReadOptions
+from app.files.table import Block, Cell, Table
+from app.files.times import looks_like_time
+
+_RATING_NAMES = (
+    "rating", "ratings", "stars", "starrating", "userrating", "bookrating", "movierating",
+    "ratingvalue", "score", "reviewscore", "overall", "rate", "eventvalue", "value", "preference",
+)  # fmt: skip
+_TIME_NAMES = (
+    "timestamp", "datetime", "eventtime", "eventtimestamp", "ts", "unixtime", "unixreviewtime",
+    "ratedat", "occurredat", "createdat", "date", "time", "created", "when",
+)  # fmt: skip
+_TYPE_NAMES = (
+    "eventtype", "feedbacktype", "interactiontype", "actiontype", "type", "event", "eventname",
+    "action", "interaction", "behavior", "behaviortype",
+)  # fmt: skip
+_TIME = Role("time", _TIME_NAMES)
+_ROLES = (
+    Role("user", USER_NAMES, required=True),
+    Role("item", (*ITEM_ID_NAMES, *ITEM_WORDS), required=True),
+    Role("rating", _RATING_NAMES),
+    _TIME,
+    Role("type", _TYPE_NAMES),
+    Role("weight", ("weight",)),
+    Role("event_id", ("eventid",)),
+)
+_OTHER_TIME_NAME = re.compile(r"(?!.*(release|birth|sign|regist|publish)).*(date|time|ed(at|on)$)")
+_GO_ZERO_TIME = "0001-01-01T00:00:00Z"
+
+
+def event_schema(options: ReadOptions) -> Schema:
+    return Schema(_ROLES, _by_position, options)
+
+
+def _by_position(table: Table) -> list[str]:
+    if len(table.names) > 2 and _holds(table, 2, looks_like_time):
+        return ["user", "item", "time", "rating"]
+    return ["user", "item", "rating", "time"]
+
+
+def _holds(table: Table, column: int, test: Callable[[Cell], bool]) -> bool:
+    """Whether most of a column's first cells pass the test."""
+    cells = [row[column] for row in table.sample if not is_missing(row[column])]
+    return 2 * sum(map(test, cells)) > len(cells)
+
+
+def arrange(table: Table, schema: Schema) -> tuple[Table, Layout]:
+    """Find the columns, describe them, and undo what a source does in its own way."""
+    layout = schema.find_columns(table)
+    free = [column for column in range(len(table.names)) if column not in layout.values()]
+    if "time" not in layout and schema.options.time_column is None:
+        layout |= _other_time_column(table, free)
+    if clock := _clock_column(table, layout, free):
+        layout |= clock
+        table = _rewritten(table, layout["time"], _joined_with(clock["time_of_day"]))
+    ignored = [column for column in free if column not in layout.values()]
+    notes = describe_columns(table, layout) + describe_ignored(table, ignored)
+    layout.pop("time_of_day", None)
+    if "type" in layout and table.names[layout["type"]] == "FeedbackType":
+        table = _without_go_zeros(table, layout)
+        notes.append("Gorse feedback: a Value of 0 is no rating")
+    return replace(table, description=table.description + notes), layout
+
+
+def _other_time_column(table: Table, free: list[int]) -> Layout:
+    """One such as InvoiceDate or watched_at, if it does hold times."""
+    columns = [
+        column
+        for column in free
+        if _OTHER_TIME_NAME.match(plain_name(table.names[column]))
+        and _holds(table, column, looks_like_time)
+    ]
+    return {"time": only_column(_TIME, table, columns)} if columns else {}
+
+
+def _clock_column(table: Table, layout: Layout, free: list[int]) -> Layout:
+    """The time of day, where it stands apart from the date."""
+    if "time" in layout and "date" in (name := plain_name(table.names[layout["time"]])):
+        for column in free:
+            if plain_name(table.names[column]) == name.replace("date", "time") and _holds(
+                table, column, lambda cell: is_clock(str(cell))
+            ):
+                return {"time_of_day": column}
+    return {}
+
+
+_Rewrite = Callable[[Cell, list[Cell]], Cell]
+
+
+def _joined_with(clock: int) -> _Rewrite:
+    def join(day: Cell, row: list[Cell]) -> Cell:
+        if is_missing(day) or is_missing(row[clock]):
+            return day
+        return f"{str(day).removesuffix('T00:00:00')} {row[clock]}"
+
+    return join
+
+
+def _without_go_zeros(table: Table, layout: Layout) -> Table:
+    """Gorse writes a value or a time that was never set as Go's zero."""
+    if "rating" in layout and table.names[layout["rating"]] == "Value":
+        table = _rewritten(table, layout["rating"], lambda c, _: None if c in (0, "0") else c)
+    if "time" in layout:
+        table = _rewritten(table, layout["time"], lambda c, _: None if c == _GO_ZERO_TIME else c)
+    return table
+
+
+def _rewritten(table: Table, column: int, rewrite: _Rewrite) -> Table:
+    def blocks() -> Iterator[Block]:
+        for block in table.blocks():
+            for row in block.rows:
+                row[column] = rewrite(row[column], row)
+            yield block
+
+    return replace(table, blocks=blocks)

@@ -1,0 +1,191 @@
+"""Checks a file of events, a column at a time."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+from app.domain.errors import InvalidInputError
+from app.domain.events import Event
+from app.domain.values import RatingRange, check_not_ahead, check_weight
+from app.files import cells
+from app.files.cells import Remembered, is_missing
+from app.files.checked import CheckedFile, cell_fault, filling
+from app.files.columns import Layout
+from app.files.event_columns import arrange, event_schema
+from app.files.formats import open_table
+from app.files.numbers import NumberReader
+from app.files.options import ReadOptions
+from app.files.repeats import Repeats, content_digest
+from app.files.table import Block, Cell, Fault, Table, show
+from app.files.times import TimeReader
+
+CHUNK_EVENTS = 10_000
+_DEFAULTS = {
+    "user": None, "item": None, "rating": None, "time": None, "type": None, "weight": 1.0,
+    "event_id": None,
+}  # fmt: skip
+"""The roles in the order of Event's fields, each with its value where a file has no such column."""
+_TYPES_LISTED = 12
+
+_Columns = dict[str, list[Any]]
+_ColumnReader = Callable[[Sequence[Cell]], list[Any]]
+
+
+def read_events(
+    path: Path,
+    options: ReadOptions,
+    *,
+    rating_range: RatingRange,
+    now_us: int,
+    progress: Callable[[float], None],
+) -> CheckedFile[Event]:
+    """Check the whole file. `progress` is told the share done, from 0 to 1."""
+    schema = event_schema(options)
+    repeats = Repeats()
+    with (
+        filling(partial(_unpack, repeats), CHUNK_EVENTS) as checked,
+        open_table(path, schema) as table,
+    ):
+        checked.resources.callback(repeats.close)
+        checked.description = [*table.description, "the file is empty"]
+        if table.names:
+            table, layout = arrange(table, schema)
+            reader = _BlockReader(table, layout, options, rating_range, now_us)
+            for block in table.blocks():
+                columns, faults = reader.read(block)
+                checked.report(table, faults, skip=options.skip_bad_lines)
+                _mark_timeless(columns, repeats)
+                checked.add(columns, len(columns["user"]))
+                progress(block.progress)
+            repeats.number()
+            checked.description = table.description + reader.notes() + _timeless_note(repeats)
+        progress(1.0)
+    return checked
+
+
+def _fields(columns: _Columns) -> Iterator[tuple[Any, ...]]:
+    every = (columns.get(role, repeat(default)) for role, default in _DEFAULTS.items())
+    return zip(*every, strict=False)
+
+
+def _mark_timeless(columns: _Columns, repeats: Repeats) -> None:
+    """Add a digest for each event that nothing else would identify on a second import."""
+    if None not in columns.get("time", [None]):
+        return
+    columns["digest"] = digests = [
+        content_digest(user, item, rating, type, weight)
+        if time_us is None and event_id is None
+        else None
+        for user, item, rating, time_us, type, weight, event_id in _fields(columns)
+    ]
+    for digest in filter(None, digests):
+        repeats.add(digest)
+
+
+def _timeless_note(repeats: Repeats) -> list[str]:
+    note = f"events without a time: {repeats.count:,}, which get the time of their first import"
+    return [note] if repeats.count else []
+
+
+def _unpack(repeats: Repeats, packs: Iterator[_Columns]) -> Iterator[Iterator[Event]]:
+    event_id = repeats.event_ids()
+    for columns in packs:
+        if "digest" in columns:
+            given = columns.get("event_id", repeat(None))
+            pairs = zip(columns["digest"], given, strict=False)
+            columns["event_id"] = [event_id(digest) if digest else own for digest, own in pairs]
+        yield map(tuple.__new__, repeat(Event), _fields(columns))  # Event._make, but all in C
+
+
+class _BlockReader:
+    """Reads each column of a block at once, and cell by cell only where that fails."""
+
+    def __init__(
+        self,
+        table: Table,
+        layout: Layout,
+        options: ReadOptions,
+        rating_range: RatingRange,
+        now_us: int,
+    ) -> None:
+        self._table = table
+        self._layout = layout
+        self._now_us = now_us
+        ahead = {role: table.look_ahead(layout.get(role, 0)) for role in _DEFAULTS}
+        self._times = TimeReader(options, ahead["time"])
+        self._ratings = ratings = NumberReader(options.decimal, ahead["rating"])
+        self._weights = weights = NumberReader(options.decimal, ahead["weight"])
+        self._types = Counter[str | None]()
+        self._decomposed_id: str | None = None
+        verbatim = table.verbatim
+        self._read_id = cells.read_exact_id if verbatim else cells.read_id
+        per_cell: dict[str, Callable[[Cell], Any]] = {
+            "user": self._read_watched_id,
+            "item": self._read_watched_id,
+            "rating": lambda c: None if is_missing(c) else rating_range.check(ratings.read(c)),
+            "type": cells.read_exact_label if verbatim else cells.read_label,
+            "weight": lambda c: 1.0 if is_missing(c) else check_weight(weights.read(c)),
+            "event_id": cells.read_exact_label if verbatim else cells.read_optional_id,
+        }
+        self._readers: dict[str, _ColumnReader] = {
+            role: Remembered(read).read_all for role, read in per_cell.items()
+        }
+        self._readers["time"] = self._read_times
+
+    def read(self, block: Block) -> tuple[_Columns, list[Fault]]:
+        columns: _Columns = {}
+        faults: dict[int, Fault] = {}
+        for role, column in self._layout.items():
+            column_cells = [row[column] for row in block.rows]
+            try:
+                columns[role] = self._readers[role](column_cells)
+            except InvalidInputError:
+                columns[role] = self._read_singly(role, column_cells, block.lines, faults)
+        if faults:
+            good = [index for index in range(len(block.rows)) if index not in faults]
+            columns = {role: [values[index] for index in good] for role, values in columns.items()}
+        if len(self._types) <= _TYPES_LISTED:
+            self._types.update(columns.get("type", ()))
+        return columns, [*block.faults, *faults.values()]
+
+    def _read_singly(
+        self, role: str, column_cells: list[Cell], lines: Sequence[int], faults: dict[int, Fault]
+    ) -> list[Any]:
+        values = []
+        for index, cell in enumerate(column_cells):
+            try:
+                values += self._readers[role]([cell])
+            except InvalidInputError as error:
+                values.append(None)
+                fault = cell_fault(self._table, lines[index], self._layout[role], cell, error)
+                faults.setdefault(index, fault)
+        return values
+
+    def _read_times(self, column_cells: Sequence[Cell]) -> list[int | None]:
+        times_us = self._times.read_all(column_cells)
+        try:
+            check_not_ahead(max(filter(None, times_us), default=0), self._now_us)
+        except InvalidInputError:
+            raise InvalidInputError("is more than a day ahead of the clock") from None
+        return times_us
+
+    def _read_watched_id(self, cell: Cell) -> str:
+        text = self._read_id(cell)
+        if not unicodedata.is_normalized("NFC", text):
+            self._decomposed_id = text
+        return text
+
+    def notes(self) -> list[str]:
+        notes = [f"{subject}: {note}" for subject, note in self._times.notes.items()]
+        if self._ratings.saw_decimal_comma or self._weights.saw_decimal_comma:
+            notes.append("decimal mark: comma")
+        if types := [show(type) for type, _ in self._types.most_common() if type is not None]:
+            more = " and others" if len(self._types) > _TYPES_LISTED else ""
+            notes.append(f"types: {', '.join(types[:_TYPES_LISTED])}{more}")
+        if self._decomposed_id:
+            notes.append(cells.decomposed_note(self._decomposed_id))
+        return notes

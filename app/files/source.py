@@ -1,0 +1,103 @@
+"""From a path to numbered lines of text, whatever the compression, encoding and line ends."""
+
+import gzip
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, NamedTuple
+
+from app.domain.errors import InvalidInputError
+from app.files.limits import MIB, check_expansion, check_record_length
+
+_GZIP_MARK = b"\x1f\x8b"
+_PIECE_CHARS = 32 * 1024
+
+
+class Piece(NamedTuple):
+    """Some whole lines."""
+
+    first_line: int
+    text: str
+    progress: float
+
+    def lines(self) -> list[str]:
+        # Files that were joined end to end have a byte-order mark at each seam.
+        return self.text.removeprefix("\ufeff").replace("\n\ufeff", "\n").split("\n")
+
+
+class TextFile(NamedTuple):
+    """Bytes that are not of the encoding become lone surrogates, which no field accepts."""
+
+    path: Path
+    encoding: str
+
+    def stretches(self) -> Iterator[tuple[str, float]]:
+        """The text, cut anywhere, and the share of the file that has been read."""
+        size = max(self.path.stat().st_size, 1)
+        with self.path.open(encoding=self.encoding, errors="surrogateescape") as file:
+            try:
+                text = file.read(_PIECE_CHARS).removeprefix("\ufeff")
+                while text:
+                    yield text, min(file.buffer.tell() / size, 1.0)
+                    text = file.read(_PIECE_CHARS)
+            except UnicodeError:
+                raise InvalidInputError(
+                    f"the file is cut short or is not {self.encoding} text: "
+                    "name its encoding with --encoding"
+                ) from None
+
+    def pieces(self) -> Iterator[Piece]:
+        line, unfinished = 1, ""
+        for text, progress in self.stretches():
+            check_record_length(len(unfinished) + len(text.partition("\n")[0]), line)
+            whole, line_end, unfinished = (unfinished + text).rpartition("\n")
+            if line_end:
+                yield Piece(line, whole, progress)
+                line += whole.count("\n") + 1
+        if unfinished:
+            yield Piece(line, unfinished, 1.0)
+
+    def start(self) -> str:
+        """The first text, from which the format is told."""
+        return next((text for text, _ in self.stretches() if text.strip()), "")
+
+
+def first_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[tuple[Path, bool]]:
+    """The content as a file that can be read many times, and whether it came as gzip."""
+    with TemporaryDirectory(prefix="driftrec-") as scratch:
+        with _open(path) as file:
+            if not path.is_file():  # a pipe
+                path = Path(scratch, "copy")
+                with path.open("wb") as copy:
+                    shutil.copyfileobj(file, copy)
+        if first_bytes(path).startswith(_GZIP_MARK):
+            yield _gunzip(path, Path(scratch, "unpacked")), True
+        else:
+            yield path, False
+
+
+def _open(path: Path) -> IO[bytes]:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise InvalidInputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _gunzip(path: Path, target: Path) -> Path:
+    try:
+        with path.open("rb") as raw, gzip.open(raw) as packed, target.open("wb") as plain:
+            while piece := packed.read(MIB):
+                plain.write(piece)
+                check_expansion(raw.tell(), plain.tell())
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InvalidInputError(f"the gzip file is damaged or cut short: {error}") from None
+    return target

@@ -1,0 +1,87 @@
+"""The one shape to which every format is brought: named columns, and rows in blocks."""
+
+import reprlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from app.domain.errors import InvalidInputError
+
+Cell = Any
+"""Text in a CSV file; also a number or a boolean in a sheet; any JSON value, or ABSENT."""
+Row = list[Cell]
+LookAhead = Callable[[], Iterator[Cell]]
+"""Reads one column from the top, for a cell whose meaning depends on the others."""
+
+ABSENT = ...
+"""The cell of a key that a JSON record does not have, which is not the same as null."""
+
+BLOCK_ROWS = 2000
+SAMPLE_ROWS = 50
+
+
+class AmbiguousError(InvalidInputError):
+    """A cell has two readings. It is not a bad line, so it is never skipped."""
+
+
+class Fault(NamedTuple):
+    """Why a line cannot be read."""
+
+    line: int
+    cause: str
+    column: int | None = None
+
+
+class Block(NamedTuple):
+    """Consecutive rows with their line numbers, and the lines among them that are no rows."""
+
+    lines: Sequence[int]
+    rows: list[Row]
+    faults: list[Fault]
+    progress: float
+
+
+Blocks = Callable[[], Iterator[Block]]
+"""Reads from the top at each call; several readings may be under way at once."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row has one cell for each name. Without a header, the names are empty."""
+
+    names: list[str]
+    sample: list[Row]
+    blocks: Blocks
+    description: list[str]
+    has_header: bool = True
+    verbatim: bool = False
+    """True of JSON, where programs wrote the text and nothing needs trimming."""
+    line_word: str = "line"
+
+    def look_ahead(self, column: int) -> LookAhead:
+        return lambda: (row[column] for block in self.blocks() for row in block.rows)
+
+    def label(self, column: int) -> str:
+        return f"column {show(self.names[column]) if self.names[column] else column + 1}"
+
+    def explain(self, fault: Fault) -> str:
+        column = "" if fault.column is None else f", {self.label(fault.column)}"
+        return f"{self.line_word} {fault.line}{column}: {fault.cause}"
+
+
+def is_blank(cell: Cell) -> bool:
+    return cell is None or cell is ABSENT or (isinstance(cell, str) and not cell.strip())
+
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring, _SHORT.maxlevel = 60, 2
+
+
+def show(value: object) -> str:
+    """A file's content for a message: short, with control characters spelled out."""
+    return _SHORT.repr(value)
+
+
+def show_all(values: Sequence[object], most: int = 20) -> str:
+    rest = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(map(show, values[:most])) + rest

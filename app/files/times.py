@@ -1,0 +1,160 @@
+"""The times of one column, as Unix microseconds."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+
+from app.domain.errors import InvalidInputError
+from app.domain.values import SECOND_US, parse_time
+from app.files import dates, numbers
+from app.files.cells import Remembered, is_missing
+from app.files.options import DATE_ORDERS, ReadOptions
+from app.files.table import AmbiguousError, Cell, LookAhead, show
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SHEET_EPOCH = _EPOCH.replace(year=1899, month=12, day=30, tzinfo=None)
+_MICROSECOND = timedelta(microseconds=1)
+_SHEET_DAYS = (25_569, 73_051)  # 1970 to 2100; as Unix seconds, all on 1 January 1970
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?", re.ASCII)
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_RECENT_SECONDS = 10**8  # 1973: above every other meaning of a number
+
+
+def _as_number(cell: Cell) -> int | float | None:
+    if isinstance(cell, str):
+        if cell.isdecimal() and len(cell) < 30:
+            return int(cell)
+        return next(iter(numbers.readings(cell).values()), None)
+    return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
+
+
+def looks_like_time(cell: Cell) -> bool:
+    """Whether a cell is a time and could hardly be anything else."""
+    if (number := _as_number(cell)) is not None:
+        return number >= _RECENT_SECONDS or bool(_COMPACT.fullmatch(str(number)))
+    return isinstance(cell, str) and bool(dates.readings(cell))
+
+
+class TimeReader:
+    """Where one cell has two meanings, such as 03/04/2024 or 45407, the others decide."""
+
+    def __init__(self, options: ReadOptions, look_ahead: LookAhead) -> None:
+        self._options = options
+        self._zone = options.zone()
+        self._look_ahead = look_ahead
+        self._remembered = Remembered(self.read)
+        self.notes: dict[str, str] = {}
+        """The conventions that were applied, by subject."""
+
+    def read_all(self, cells: Sequence[Cell]) -> list[int | None]:
+        with suppress(TypeError, ValueError):
+            return [*(self._all_unix(cells) or self._all_iso(cells))]
+        return self._remembered.read_all(cells)
+
+    def _all_unix(self, cells: Sequence[Cell]) -> list[int] | None:
+        if set(map(type, cells)) != {int} and not "".join(cells).isdecimal():
+            return None
+        values = list(map(int, cells))
+        low, high = min(values), max(values)
+        if low >= _RECENT_SECONDS and high < 10**11:
+            return [seconds * SECOND_US for seconds in values]
+        if low >= 10**11 and high < 10**13:
+            return [milliseconds * 1000 for milliseconds in values]
+        return None
+
+    def _all_iso(self, cells: Sequence[Cell]) -> list[int]:
+        """Raises unless the cells are ISO 8601, all with an offset or all without."""
+        if {cell[4:5] for cell in cells} != {"-"} or not "0002" < min(cells) <= max(cells) < "9999":
+            raise ValueError
+        moments = list(map(datetime.fromisoformat, cells))
+        epoch = _EPOCH
+        if moments[0].tzinfo is None:
+            if self._zone is not UTC:
+                raise ValueError
+            self._note_zone()
+            epoch = _EPOCH.replace(tzinfo=None)
+        return [(moment - epoch) // _MICROSECOND for moment in moments]
+
+    def read(self, cell: Cell) -> int | None:
+        if is_missing(cell):
+            return None
+        if (number := _as_number(cell)) is not None:
+            return self._read_number(number)
+        return parse_time(self._in_zone(self.read_date(cell)))
+
+    def read_date(self, cell: Cell) -> datetime:
+        found = dates.readings(cell) if isinstance(cell, str) else {}
+        if not found:
+            raise InvalidInputError(
+                "must be a time such as 2024-05-01T12:00:00Z or 1 May 2024, or Unix seconds"
+            )
+        if len(found) == len(DATE_ORDERS) and len(set(found.values())) == 1:
+            return found["ymd"]
+        orders, reason = self._date_orders
+        moments = {found[order] for order in orders if order in found}
+        if not moments:
+            raise InvalidInputError(f"is not a date with the {_ORDER_WORDS[orders[0]]}, {reason}")
+        if len(moments) > 1:
+            flags = " or ".join(f"--date-order {order}" for order in orders)
+            raise AmbiguousError(
+                f"is ambiguous, and no date in the file shows the order: pass {flags}"
+            )
+        if len(orders) == 1:
+            self.notes["date order"] = f"{_ORDER_WORDS[orders[0]]} ({orders[0]}), {reason}"
+        return moments.pop()
+
+    @cached_property
+    def _date_orders(self) -> tuple[list[str], str]:
+        """The orders that fit the column, and why."""
+        if self._options.date_order:
+            return [self._options.date_order], "as --date-order says"
+        orders, reason = list(DATE_ORDERS), "like the other dates"
+        previous = None
+        for cell in self._look_ahead():
+            if isinstance(cell, str) and cell != previous:
+                found, previous = dates.readings(cell), cell
+                orders = [order for order in orders if order in found] or orders
+                if len(orders) == 1:
+                    return orders, f"as in {show(cell)}"
+        return orders, reason
+
+    def _read_number(self, number: float) -> int:
+        if _is_sheet_day(number) and self._all_sheet_days:
+            self.notes["times"] = "days since 1900, as spreadsheets count them"
+            moment = _SHEET_EPOCH + timedelta(seconds=round(number * 86_400))
+            return parse_time(self._in_zone(moment))
+        if _COMPACT.fullmatch(digits := str(number)) and self._all_compact:
+            self.notes["times"] = "digits of year, month and day"
+            try:
+                moment = datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}")
+            except ValueError:
+                raise InvalidInputError("is not a date of the calendar") from None
+            return parse_time(self._in_zone(moment))
+        if 1e14 <= number < 1e20:  # microseconds, or from 1e17 up nanoseconds
+            return int(number) // (1 if number < 1e17 else 1000)
+        return parse_time(number)
+
+    @cached_property
+    def _all_sheet_days(self) -> bool:
+        found = map(_as_number, self._look_ahead())
+        return all(_is_sheet_day(number) for number in found if number is not None)
+
+    @cached_property
+    def _all_compact(self) -> bool:
+        found = map(_as_number, self._look_ahead())
+        return all(_COMPACT.fullmatch(str(number)) for number in found if number is not None)
+
+    def _in_zone(self, moment: datetime) -> datetime:
+        if moment.tzinfo:
+            return moment
+        self._note_zone()
+        return moment.replace(tzinfo=self._zone)
+
+    def _note_zone(self) -> None:
+        self.notes["time zone"] = f"{self._zone}, for times that name none"
+
+
+def _is_sheet_day(number: float) -> bool:
+    return _SHEET_DAYS[0] <= number < _SHEET_DAYS[1]
