@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from app.domain.errors import InvalidInputError
-from app.domain.values import parse_id, parse_text
+from app.domain.values import MAX_ID_LENGTH, parse_id, parse_text
 from app.files.table import ABSENT, Cell, is_blank
 
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
@@ -69,6 +69,26 @@ def read_id(cell: Cell) -> str:
     if _ROUNDED.fullmatch(text):
         raise InvalidInputError("has been rounded by a spreadsheet: keep ids in a column of text")
     return read_exact_id(_unprotect(text) or text)
+
+
+def are_plain_ids(cells: Sequence[Cell]) -> bool:
+    """A quick test of many cells: if true, each is a valid id just as it stands."""
+    try:
+        text = "".join(cells)
+    except TypeError:
+        return False
+    return (
+        text.isprintable()
+        and not any(mark in text for mark in " '#\\+")  # what `read_id` trims, unwraps or refuses
+        and unicodedata.is_normalized("NFC", text)
+        and all(cells)
+        and max(map(len, cells), default=0) <= MAX_ID_LENGTH
+        and ("." not in text or {".", ".."}.isdisjoint(cells))
+    )
+
+
+def are_plain_optional_ids(cells: Sequence[Cell]) -> bool:
+    return are_plain_ids(cells) and _MISSING.isdisjoint(map(str.lower, cells))
 
 
 def decomposed_note(example: str) -> str:

@@ -1,14 +1,16 @@
 """A file that has been checked whole, and waits on disk to be stored."""
 
-import pickle
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
 from tempfile import TemporaryFile, gettempdir
 from typing import Any, Generic, Self, TypeVar
 
+import orjson
+
 from app.domain.errors import InvalidInputError, UnavailableError
 from app.files.encoding import UNDECODED
+from app.files.limits import MIB
 from app.files.table import AmbiguousError, Cell, Fault, Table, is_blank, show
 
 T = TypeVar("T")
@@ -28,8 +30,7 @@ class CheckedFile(Generic[T]):
         self.description: list[str] = []
         """How the file was read."""
         self.resources = ExitStack()
-        self._spool = self.resources.enter_context(TemporaryFile())  # noqa: SIM115
-        self._spool_bytes = 0
+        self._spool = self.resources.enter_context(TemporaryFile(buffering=MIB))  # noqa: SIM115
         self._unpack = unpack
         self._chunk_size = chunk_size
 
@@ -47,14 +48,12 @@ class CheckedFile(Generic[T]):
 
     def _packs(self) -> Iterator[Any]:
         self._spool.seek(0)
-        while self._spool.tell() < self._spool_bytes:
-            yield pickle.load(self._spool)
+        return map(orjson.loads, self._spool)
 
     def add(self, pack: object, count: int) -> None:
-        """Keep `count` records, in the form that `unpack` takes."""
-        pickle.dump(pack, self._spool, pickle.HIGHEST_PROTOCOL)
+        """Keep `count` records, as the JSON value that `unpack` takes."""
+        self._spool.write(orjson.dumps(pack, option=orjson.OPT_APPEND_NEWLINE))
         self._spool.flush()
-        self._spool_bytes = self._spool.tell()
         self.count += count
 
     def report(self, table: Table, faults: list[Fault], *, skip: bool) -> None:

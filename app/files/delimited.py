@@ -3,12 +3,12 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 from app.files.limits import check_column_count, check_record_length
-from app.files.source import TextFile
-from app.files.table import SAMPLE_ROWS, Block, Fault, Row
+from app.files.source import Piece, TextFile
+from app.files.table import SAMPLE_ROWS, Block, Cell, Fault, Ragged, Row
 
 _USUAL = ("::", "\t", ";", ",")
 _RARE = ("|", " ")
@@ -31,45 +31,78 @@ def detect_delimiter(file: TextFile, count_known_names: Callable[[Row], int]) ->
                 names = max(names, count_known_names(row))
                 widths[len(row)] += len(row) > 1
         width, even_lines = max(widths.items(), key=lambda pair: pair[::-1], default=(1, 0))
-        usual = delimiter in _USUAL and (2 * even_lines > len(lines) or names > 0)
-        return names, usual, even_lines, width
+        is_even = 2 * even_lines > len(lines)
+        is_usual = delimiter in _USUAL and (is_even or names > 0)
+        # Cut at its spaces or commas, a film's title may well yield "Movie" or "Name".
+        header_names = names if names > 1 and (is_even or is_usual) else 0
+        return header_names, is_usual, even_lines, width
 
     present = [each for each in _USUAL + _RARE if any(each in line for line in lines)]
     return max([*present, ","], key=merit)
 
 
-def read_blocks(file: TextFile, delimiter: str) -> Iterator[Block]:
+def read_blocks(file: TextFile, delimiter: str) -> Iterator[Block | Ragged]:
     unfinished: list[str] = []  # a record whose quoted cell goes on in the next piece
-    first_line = 1
+    line = 1
     for piece in file.pieces():
-        first_line = piece.first_line - len(unfinished)
+        if not unfinished and (block := _split_evenly(piece, delimiter)):
+            check_column_count(len(block.columns), f"line {piece.first_line}")
+            yield block
+            continue
+        line = piece.first_line - len(unfinished)
         lines = unfinished + piece.lines()
-        if rows := _split_at_once(lines, delimiter):
-            block, unfinished = Block(range(first_line, first_line + len(rows)), rows, [], 0), []
-        else:
-            block, unfinished = _split_carefully(lines, first_line, delimiter, at_end=False)
-        first_line += len(lines) - len(unfinished)
-        check_record_length(sum(map(len, unfinished)), first_line)
-        yield _within_limits(block)._replace(progress=piece.progress)
-    yield _within_limits(_split_carefully(unfinished, first_line, delimiter, at_end=True)[0])
+        ragged, unfinished = _split_carefully(lines, line, delimiter, at_end=False)
+        line += len(lines) - len(unfinished)
+        check_record_length(sum(map(len, unfinished)), line)
+        yield _within_limits(ragged)._replace(progress=piece.progress)
+    yield _within_limits(_split_carefully(unfinished, line, delimiter, at_end=True)[0])
 
 
-def _within_limits(block: Block) -> Block:
-    if block.rows:
-        widest = max(block.rows, key=len)
-        check_column_count(len(widest), f"line {block.lines[block.rows.index(widest)]}")
-    return block
+def _within_limits(ragged: Ragged) -> Ragged:
+    for line, row in zip(ragged.lines, ragged.rows, strict=True):
+        check_column_count(len(row), f"line {line}")
+    return ragged
 
 
-def _split_at_once(lines: list[str], delimiter: str) -> list[Row] | None:
+def _split_evenly(piece: Piece, delimiter: str) -> Block | None:
+    """The usual case, in which each line is one well-formed record and all are equally wide."""
+    text = piece.text
+    columns: list[Sequence[Cell]]
+    if '"' in text or "\ufeff" in text or delimiter == " " or f"{delimiter} " in text:
+        rows = _split_lines(piece.lines(), delimiter)
+        columns = [*zip(*rows, strict=True)] if len(set(map(len, rows))) == 1 else []
+    else:
+        columns = _split_plain(text, delimiter)
+    if not columns:
+        return None
+    lines = range(piece.first_line, piece.first_line + len(columns[0]))
+    return Block(lines, columns, [], piece.progress)
+
+
+def _split_plain(text: str, delimiter: str) -> list[Sequence[Cell]]:
+    r"""The columns of text without quotes, if it is even. Making no rows is thrice as fast.
+
+    >>> _split_plain("a,1\nb,2", ","), _split_plain("a,1\nb\nc,3,4", ",")
+    ([['a', 'b'], ['1', '2']], [])
+    """
+    width = text.partition("\n")[0].count(delimiter) + 1
+    line_ends = text.count("\n")
+    cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+    step = width + 1  # each line end is now a cell of its own
+    if len(cells) != line_ends * step + width or cells[width::step].count("\n") != line_ends:
+        return []
+    return [cells[column::step] for column in range(width)]
+
+
+def _split_lines(lines: list[str], delimiter: str) -> Sequence[Row]:
     """The rows, if each line is one well-formed record."""
     if len(delimiter) > 1:
         return [line.split(delimiter) for line in lines]
     try:
         rows = list(_reader(lines, delimiter))
     except csv.Error:
-        return None
-    return rows if len(rows) == len(lines) else None
+        return []
+    return rows if len(rows) == len(lines) else []
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -78,15 +111,17 @@ def _reader(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 def _split_carefully(
     lines: list[str], first_line: int, delimiter: str, *, at_end: bool
-) -> tuple[Block, list[str]]:
+) -> tuple[Ragged, list[str]]:
     """Record by record, so that a broken one costs only its first line. Also returns the rest."""
+    if whole := _split_lines(lines, delimiter):
+        return Ragged(range(first_line, first_line + len(lines)), whole, [], 1.0), []
     numbers, rows, faults = [], [], []
     start = 0
     while start < len(lines):
         stop = min(start + _MAX_RECORD_LINES, len(lines))
         window = iter(range(start, stop))
         try:
-            row = _read_record((lines[index] + "\n" for index in window), delimiter)
+            row = next(_reader((lines[index] + "\n" for index in window), delimiter))
             end = next(window, stop)
         except csv.Error as error:
             may_go_on = not at_end and stop - start < _MAX_RECORD_LINES
@@ -99,13 +134,7 @@ def _split_carefully(
             numbers.append(first_line + start)
             rows.append(row)
         start = end
-    return Block(numbers, rows, faults, 1.0), lines[start:]
-
-
-def _read_record(lines: Iterator[str], delimiter: str) -> Row | str:
-    if len(delimiter) > 1:
-        return next(lines).removesuffix("\n").split(delimiter)
-    return next(_reader(lines, delimiter))
+    return Ragged(numbers, rows, faults, 1.0), lines[start:]
 
 
 def _repair(line: str, delimiter: str, error: csv.Error) -> Row | str:
@@ -116,4 +145,4 @@ def _repair(line: str, delimiter: str, error: csv.Error) -> Row | str:
         return f"a cell must be at most {csv.field_size_limit():,} characters long"
     unpadded = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', line)
     # Failing that, the quotes are part of the text, as in: "Weird Al" Yankovic
-    return (_split_at_once([unpadded], delimiter) or [line.split(delimiter)])[0]
+    return (_split_lines([unpadded], delimiter) or [line.split(delimiter)])[0]

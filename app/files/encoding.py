@@ -30,7 +30,7 @@ UNDECODED = re.compile("[\udc80-\udcff]")
 # What other code pages look like when read as cp1252: long runs of accents, symbols inside
 # words, capitals after small letters, and letters that Western languages hardly use.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0]{3}|[a-z][À-Þ]|[ýþðÝÞÐ¤¦¨¬¯¸ƒˆ˜†‡‰\ufffd]|[ìòù][a-z]"
+    r"[^\x00-\x7f\xa0]{3}|[a-z][À-Þ]|[ýþðÝÞÐ¤¦¨¬¯\xb8ƒ\u02c6\u02dc†‡‰\ufffd]|[ìòù][a-z]"
     r"|[¢-©±-³¶¹¼-¾÷][^\W\d]|[a-z][¡-¨±¶¹¼-¿]|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])"
 )
 

@@ -45,7 +45,7 @@ _ROLES = (
     Role("event_id", ("eventid",)),
 )
 _OTHER_TIME_NAME = re.compile(r"(?!.*(release|birth|sign|regist|publish)).*(date|time|ed(at|on)$)")
-_GO_ZERO_TIME = "0001-01-01T00:00:00Z"
+_GO_ZERO = "0001-01-01T00:00:00Z"
 
 
 def event_schema(options: ReadOptions) -> Schema:
@@ -72,7 +72,7 @@ def arrange(table: Table, schema: Schema) -> tuple[Table, Layout]:
         layout |= _other_time_column(table, free)
     if clock := _clock_column(table, layout, free):
         layout |= clock
-        table = _rewritten(table, layout["time"], _joined_with(clock["time_of_day"]))
+        table = _rewritten(table, _join_day_and_clock, layout["time"], layout["time_of_day"])
     ignored = [column for column in free if column not in layout.values()]
     notes = describe_columns(table, layout) + describe_ignored(table, ignored)
     layout.pop("time_of_day", None)
@@ -104,32 +104,28 @@ def _clock_column(table: Table, layout: Layout, free: list[int]) -> Layout:
     return {}
 
 
-_Rewrite = Callable[[Cell, list[Cell]], Cell]
-
-
-def _joined_with(clock: int) -> _Rewrite:
-    def join(day: Cell, row: list[Cell]) -> Cell:
-        if is_missing(day) or is_missing(row[clock]):
-            return day
-        return f"{str(day).removesuffix('T00:00:00')} {row[clock]}"
-
-    return join
+def _join_day_and_clock(day: Cell, clock: Cell) -> Cell:
+    if is_missing(day) or is_missing(clock):
+        return day
+    return f"{str(day).removesuffix('T00:00:00')} {clock}"
 
 
 def _without_go_zeros(table: Table, layout: Layout) -> Table:
     """Gorse writes a value or a time that was never set as Go's zero."""
     if "rating" in layout and table.names[layout["rating"]] == "Value":
-        table = _rewritten(table, layout["rating"], lambda c, _: None if c in (0, "0") else c)
+        table = _rewritten(table, lambda cell: None if cell in (0, "0") else cell, layout["rating"])
     if "time" in layout:
-        table = _rewritten(table, layout["time"], lambda c, _: None if c == _GO_ZERO_TIME else c)
+        table = _rewritten(table, lambda cell: None if cell == _GO_ZERO else cell, layout["time"])
     return table
 
 
-def _rewritten(table: Table, column: int, rewrite: _Rewrite) -> Table:
+def _rewritten(table: Table, rewrite: Callable[..., Cell], *columns: int) -> Table:
+    """Replace each cell of the first of these columns by a function of its row's cells in all."""
+
     def blocks() -> Iterator[Block]:
         for block in table.blocks():
-            for row in block.rows:
-                row[column] = rewrite(row[column], row)
+            sources = [block.columns[column] for column in columns]
+            block.columns[columns[0]] = list(map(rewrite, *sources))
             yield block
 
     return replace(table, blocks=blocks)

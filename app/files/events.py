@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import repeat
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from app.domain.errors import InvalidInputError
 from app.domain.events import Event
@@ -19,9 +19,11 @@ from app.files.event_columns import arrange, event_schema
 from app.files.formats import open_table
 from app.files.numbers import NumberReader
 from app.files.options import ReadOptions
-from app.files.repeats import Repeats, content_digest
 from app.files.table import Block, Cell, Fault, Table, show
 from app.files.times import TimeReader
+
+if TYPE_CHECKING:
+    from app.files.repeats import Repeats
 
 CHUNK_EVENTS = 10_000
 _DEFAULTS = {
@@ -31,8 +33,7 @@ _DEFAULTS = {
 """The roles in the order of Event's fields, each with its value where a file has no such column."""
 _TYPES_LISTED = 12
 
-_Columns = dict[str, list[Any]]
-_ColumnReader = Callable[[Sequence[Cell]], list[Any]]
+_Columns = dict[str, Sequence[Any]]
 
 
 def read_events(
@@ -44,6 +45,8 @@ def read_events(
     progress: Callable[[float], None],
 ) -> CheckedFile[Event]:
     """Check the whole file. `progress` is told the share done, from 0 to 1."""
+    from app.files.repeats import Repeats  # numpy would slow the start of every command
+
     schema = event_schema(options)
     repeats = Repeats()
     with (
@@ -72,32 +75,39 @@ def _fields(columns: _Columns) -> Iterator[tuple[Any, ...]]:
     return zip(*every, strict=False)
 
 
-def _mark_timeless(columns: _Columns, repeats: Repeats) -> None:
-    """Add a digest for each event that nothing else would identify on a second import."""
+def _mark_timeless(columns: _Columns, repeats: "Repeats") -> None:
+    """Keep a digest of each event that nothing else would identify on a second import."""
     if None not in columns.get("time", [None]):
         return
-    columns["digest"] = digests = [
-        content_digest(user, item, rating, type, weight)
-        if time_us is None and event_id is None
-        else None
+    contents = [
+        _content(user, item, rating, type, weight)
         for user, item, rating, time_us, type, weight, event_id in _fields(columns)
+        if time_us is None and event_id is None
     ]
-    for digest in filter(None, digests):
-        repeats.add(digest)
+    if contents:
+        columns["digests"] = repeats.add(contents).hex()
 
 
-def _timeless_note(repeats: Repeats) -> list[str]:
+def _content(user: str, item: str, rating: float | None, type: str | None, weight: float) -> str:
+    """The ids made from this are stored, and a later import must match them: never change it."""
+    rating_text = "" if rating is None else repr(rating + 0.0)  # -0.0 is 0.0
+    return f"{user}\0{item}\0{rating_text}\0{type or ''}\0{weight!r}"
+
+
+def _timeless_note(repeats: "Repeats") -> list[str]:
     note = f"events without a time: {repeats.count:,}, which get the time of their first import"
     return [note] if repeats.count else []
 
 
-def _unpack(repeats: Repeats, packs: Iterator[_Columns]) -> Iterator[Iterator[Event]]:
-    event_id = repeats.event_ids()
+def _unpack(repeats: "Repeats", packs: Iterator[dict[str, Any]]) -> Iterator[Iterator[Event]]:
+    repeats.rewind()
     for columns in packs:
-        if "digest" in columns:
-            given = columns.get("event_id", repeat(None))
-            pairs = zip(columns["digest"], given, strict=False)
-            columns["event_id"] = [event_id(digest) if digest else own for digest, own in pairs]
+        if "digests" in columns:
+            made = iter(repeats.event_ids(bytes.fromhex(columns["digests"])))
+            columns["event_id"] = [
+                next(made) if time_us is None and event_id is None else event_id
+                for _, _, _, time_us, _, _, event_id in _fields(columns)
+            ]
         yield map(tuple.__new__, repeat(Event), _fields(columns))  # Event._make, but all in C
 
 
@@ -131,41 +141,51 @@ class _BlockReader:
             "weight": lambda c: 1.0 if is_missing(c) else check_weight(weights.read(c)),
             "event_id": cells.read_exact_label if verbatim else cells.read_optional_id,
         }
-        self._readers: dict[str, _ColumnReader] = {
-            role: Remembered(read).read_all for role, read in per_cell.items()
-        }
-        self._readers["time"] = self._read_times
+        self._remembered = {role: Remembered(read) for role, read in per_cell.items()}
 
     def read(self, block: Block) -> tuple[_Columns, list[Fault]]:
         columns: _Columns = {}
         faults: dict[int, Fault] = {}
         for role, column in self._layout.items():
-            column_cells = [row[column] for row in block.rows]
+            column_cells = block.columns[column]
             try:
-                columns[role] = self._readers[role](column_cells)
+                columns[role] = self._read_column(role, column_cells)
             except InvalidInputError:
                 columns[role] = self._read_singly(role, column_cells, block.lines, faults)
         if faults:
-            good = [index for index in range(len(block.rows)) if index not in faults]
+            good = [index for index in range(len(block.lines)) if index not in faults]
             columns = {role: [values[index] for index in good] for role, values in columns.items()}
         if len(self._types) <= _TYPES_LISTED:
             self._types.update(columns.get("type", ()))
         return columns, [*block.faults, *faults.values()]
 
+    def _read_column(self, role: str, column_cells: Sequence[Cell]) -> Sequence[Any]:
+        if role == "time":
+            return self._read_times(column_cells)
+        if role in ("user", "item") and cells.are_plain_ids(column_cells):
+            return column_cells
+        if role == "event_id" and cells.are_plain_optional_ids(column_cells):
+            return column_cells
+        return self._remembered[role].read_all(column_cells)
+
     def _read_singly(
-        self, role: str, column_cells: list[Cell], lines: Sequence[int], faults: dict[int, Fault]
+        self,
+        role: str,
+        column_cells: Sequence[Cell],
+        lines: Sequence[int],
+        faults: dict[int, Fault],
     ) -> list[Any]:
-        values = []
+        values: list[Any] = []
         for index, cell in enumerate(column_cells):
             try:
-                values += self._readers[role]([cell])
+                values += self._read_column(role, [cell])
             except InvalidInputError as error:
                 values.append(None)
                 fault = cell_fault(self._table, lines[index], self._layout[role], cell, error)
                 faults.setdefault(index, fault)
         return values
 
-    def _read_times(self, column_cells: Sequence[Cell]) -> list[int | None]:
+    def _read_times(self, column_cells: Sequence[Cell]) -> Sequence[int | None]:
         times_us = self._times.read_all(column_cells)
         try:
             check_not_ahead(max(filter(None, times_us), default=0), self._now_us)

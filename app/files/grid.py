@@ -2,19 +2,31 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from operator import itemgetter
 
 from app.domain.errors import InvalidInputError
 from app.files.cells import TOTAL
 from app.files.columns import Schema
-from app.files.table import SAMPLE_ROWS, Block, Blocks, Cell, Fault, Row, Table, is_blank, show_all
+from app.files.table import (
+    SAMPLE_ROWS,
+    Block,
+    Cell,
+    Fault,
+    Ragged,
+    RawBlocks,
+    Row,
+    Table,
+    is_blank,
+    show,
+    show_all,
+)
 
 _NUMBER_OR_DATE = re.compile(r"\s*[+-]?\d[\d.,:/TZ +-]*")
 
 
-def first_rows(blocks: Blocks) -> list[tuple[int, Row]]:
+def first_rows(blocks: RawBlocks) -> list[tuple[int, Row]]:
     numbered = (pair for block in blocks() for pair in zip(block.lines, block.rows, strict=True))
     return list(islice((pair for pair in numbered if _filled(pair[1])), SAMPLE_ROWS))
 
@@ -29,19 +41,24 @@ def find_header(rows: list[Row], schema: Schema) -> int | None:
     for index in sorted(known, key=lambda index: -known[index]):
         row = rows[index]
         # Further down a table, "Movie" or "Item" is somebody's title and not a column's name.
-        widest_above = max(map(_filled, rows[:index]), default=0)
-        if widest_above < _filled(row) or (known[index] > 1 and not any(map(_is_value, row))):
+        is_widest_yet = max(map(_filled, rows[:index]), default=0) < _filled(row)
+        if known[index] > 1:
+            if is_widest_yet or not any(map(_is_value, row)):
+                return index
+        elif is_widest_yet and not _is_value(row[0]):
             return index
     return None
 
 
-def read_grid(blocks: Blocks, schema: Schema, description: list[str], *, is_sheet: bool) -> Table:
+def read_grid(
+    blocks: RawBlocks, schema: Schema, description: list[str], *, is_sheet: bool
+) -> Table:
     word = "row" if is_sheet else "line"
     head = first_rows(blocks)
     if not head:
         for fault in (fault for block in blocks() for fault in block.faults):
             raise InvalidInputError(f"{word} {fault.line}: {fault.cause}")
-        return Table([], [], blocks, description)
+        return Table([], [], lambda: iter(()), description)
     rows = [row for _, row in head]
     start, has_header = _find_start(rows, schema)
     line, first = head[start]
@@ -51,10 +68,12 @@ def read_grid(blocks: Blocks, schema: Schema, description: list[str], *, is_shee
         description.append(f"passed over above the table: {show_all(titles, 5)}")
     width = len(first) if has_header or not is_sheet else max(map(len, rows))
     names = [str(cell).strip() for cell in first] if has_header else [""] * width
-    header = first if has_header else None
+    header = list(first) if has_header else None
     first_line = line + 1 if has_header else line if start else 1
-    body = partial(_body, blocks, first_line, _Shape(width, first, header, is_sheet))
-    sample = [(row + [""] * width)[:width] for row in rows[start + has_header :]]
+    filled_width = max(index for index, cell in enumerate(first, 1) if not is_blank(cell))
+    shape = _Shape(first_line, width, None if is_sheet else filled_width, header)
+    body = partial(_body, blocks, shape)
+    sample = [_padded(row, width) for row in rows[start + has_header :]]
     return Table(names, sample, body, description, has_header, line_word=word)
 
 
@@ -86,60 +105,65 @@ def _filled(row: Row) -> int:
     return len(row) - sum(map(is_blank, row))
 
 
+def _padded(row: Row, width: int) -> Row:
+    return [*row[:width], *[""] * (width - len(row))]
+
+
 def _is_value(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_NUMBER_OR_DATE.fullmatch(cell))
 
 
+@dataclass(frozen=True)
 class _Shape:
     """Brings rows to the table's width, and drops empty rows and repeats of the header."""
 
-    def __init__(self, width: int, first: Row, header: Row | None, is_sheet: bool) -> None:
-        self._width = width
-        self._header = header
-        self._is_sheet = is_sheet
-        self._least = max(index for index, cell in enumerate(first, 1) if not is_blank(cell))
+    first_line: int
+    width: int
+    least_width: int | None
+    """In text, a wrong count means that cells have shifted or the line is cut short."""
+    header: list[Cell] | None
 
-    def fit(self, block: Block, first_line: int) -> Block:
-        if self._fits(block, first_line):
-            return block
+    def fit(self, raw: Block | Ragged) -> Block:
+        if isinstance(raw, Block) and self._fits(raw):
+            return raw
         lines, rows = [], []
-        faults = [fault for fault in block.faults if fault.line >= first_line]
-        for line, row in zip(block.lines, block.rows, strict=True):
-            if line < first_line or row == self._header or not _filled(row):
+        faults = [fault for fault in raw.faults if fault.line >= self.first_line]
+        for line, row in zip(raw.lines, raw.rows, strict=True):
+            if line < self.first_line or list(row) == self.header or all(map(is_blank, row)):
                 continue
-            # In text, a wrong count means that cells have shifted or the line is cut short.
-            if not self._is_sheet and (len(row) < self._least or _filled(row[self._width :])):
-                cause = f"expected {self._width} cells, found {len(row)}: {show_all(row, 8)}"
+            if self.least_width and (len(row) < self.least_width or _filled(row[self.width :])):
+                cause = f"expected {self.width} cells, found {len(row)}: {show_all(row, 8)}"
                 faults.append(Fault(line, cause))
             else:
                 lines.append(line)
-                rows.append((row + [""] * self._width)[: self._width])
-        return Block(lines, rows, faults, block.progress)
+                rows.append(_padded(row, self.width))
+        return Block(lines, [*zip(*rows, strict=True)] or [()] * self.width, faults, raw.progress)
 
-    def _fits(self, block: Block, first_line: int) -> bool:
+    def _fits(self, block: Block) -> bool:
         return (
-            set(map(len, block.rows)) == {self._width}
-            and not block.faults
-            and block.lines[0] >= first_line
-            and all(map(itemgetter(0), block.rows))
-            and self._header not in block.rows
+            len(block.columns) == self.width
+            and block.lines[0] >= self.first_line
+            and all(map(str.strip, block.columns[0]))
+            and not (self.header and self.header[0] in block.columns[0])
         )
 
 
-def _body(blocks: Blocks, first_line: int, shape: _Shape) -> Iterator[Block]:
-    held = Block([], [], [], 0.0)  # one behind, so that the last row is known as such
-    for block in blocks():
-        block = shape.fit(block, first_line)
-        if block.rows or block.faults:
-            yield held
+def _body(blocks: RawBlocks, shape: _Shape) -> Iterator[Block]:
+    held = None  # one behind, so that the last row is known as such
+    for block in map(shape.fit, blocks()):
+        if block.lines or block.faults:
+            if held:
+                yield held
             held = block
-    yield _without_total(held)
+    if held:
+        yield _without_total(held)
 
 
 def _without_total(block: Block) -> Block:
-    if block.rows:
-        label, *rest = [cell for cell in block.rows[-1] if not is_blank(cell)] or [""]
+    if block.lines:
+        label, *rest = [cells[-1] for cells in block.columns if not is_blank(cells[-1])] or [""]
         if TOTAL.fullmatch(str(label).strip()) and all(map(_is_value, rest)):
-            fault = Fault(block.lines[-1], f"{show_all([label])} starts a row of totals, not data")
-            return Block(block.lines[:-1], block.rows[:-1], [*block.faults, fault], block.progress)
+            fault = Fault(block.lines[-1], f"{show(label)} starts a row of totals, not data")
+            columns = [cells[:-1] for cells in block.columns]
+            return Block(block.lines[:-1], columns, [*block.faults, fault], block.progress)
     return block

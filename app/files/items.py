@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -69,8 +69,7 @@ def read_items(
 ) -> CheckedFile[ItemChange]:
     """Check the whole file. `progress` is told the share done, from 0 to 1."""
     schema = Schema(_ROLES, lambda _: ["item", "title", "categories"], options)
-    checked: CheckedFile[ItemChange]
-    with filling(iter, CHUNK_ITEMS) as checked, open_table(path, schema) as table:
+    with filling(_unpack, CHUNK_ITEMS) as checked, open_table(path, schema) as table:
         checked.description = [*table.description, "the file is empty"]
         if table.names:
             reader = _RowReader(table, schema)
@@ -78,12 +77,16 @@ def read_items(
                 results = list(map(reader.read, block.lines, block.rows))
                 faults = [result for result in results if isinstance(result, Fault)]
                 checked.report(table, block.faults + faults, skip=options.skip_bad_lines)
-                changes = [result for result in results if isinstance(result, ItemChange)]
+                changes = [tuple(result) for result in results if isinstance(result, ItemChange)]
                 checked.add(changes, len(changes))
                 progress(block.progress)
             checked.description = table.description + reader.notes()
         progress(1.0)
     return checked
+
+
+def _unpack(packs: Iterator[Any]) -> Iterator[Iterator[ItemChange]]:
+    return (map(ItemChange._make, pack) for pack in packs)
 
 
 class _RowReader:

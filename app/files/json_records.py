@@ -16,7 +16,7 @@ from app.files.limits import (
     check_record_length,
 )
 from app.files.source import TextFile
-from app.files.table import ABSENT, BLOCK_ROWS, SAMPLE_ROWS, Block, Fault, Table, show
+from app.files.table import ABSENT, BLOCK_ROWS, SAMPLE_ROWS, Block, Fault, Row, Table, show
 
 _Record = tuple[int, Any]
 """A line number, and the value that starts there or a Fault."""
@@ -47,7 +47,7 @@ def read_json_table(file: TextFile, format: str, description: list[str]) -> Tabl
         line, cause, _ = first_fault or Fault(1, "the records are empty")
         raise InvalidInputError(f"line {line}: {cause}")
     names = list(keys)
-    rows = [[record.get(name) for name in names] for record in sample]
+    rows: list[Row] = [[record.get(name) for name in names] for record in sample]
     return Table(names, rows, partial(_blocks, batches, names), description, verbatim=True)
 
 
@@ -56,17 +56,17 @@ def _scalar(value: Any) -> Any:
 
 
 def _blocks(batches: Callable[[], _Batches], names: list[str]) -> Iterator[Block]:
-    absent = [ABSENT] * len(names)
     for records, progress in batches():
         for start in range(0, len(records), BLOCK_ROWS):
-            lines, rows, faults = [], [], []
+            lines, objects, faults = [], [], []
             for line, record in records[start : start + BLOCK_ROWS]:
                 if isinstance(record, dict):
                     lines.append(line)
-                    rows.append(list(map(record.get, names, absent)))
+                    objects.append(record)
                 else:
                     faults.append(_as_fault(line, record))
-            yield Block(lines, rows, faults, progress)
+            columns: list[Row] = [[each.get(name, ABSENT) for each in objects] for name in names]
+            yield Block(lines, columns, faults, progress)
 
 
 def _as_fault(line: int, value: Any) -> Fault:
@@ -194,7 +194,8 @@ class _Window:
         if self._at_end or len(self._text) - self._position > MAX_RECORD_CHARS + 100:
             return
         parts = [self._text[self._position :]]
-        for text, self.progress in self._stretches:
+        for text, progress in self._stretches:
+            self.progress = progress
             parts.append(text)
             if sum(map(len, parts)) > 2 * MAX_RECORD_CHARS:
                 break

@@ -30,7 +30,7 @@ def choose_readers(
     for block in table.blocks():
         for column, candidates in kinds.items():
             if candidates and (
-                cells := [row[column] for row in block.rows if not is_missing(row[column])]
+                cells := [cell for cell in block.columns[column] if not is_missing(cell)]
             ):
                 filled.add(column)
                 kinds[column] = [kind for kind in candidates if _reads_all(kind[1], cells)]

@@ -1,69 +1,83 @@
 """Event ids for rows that have neither a time nor an id of their own."""
 
-from collections import Counter
-from collections.abc import Callable
 from contextlib import ExitStack
 from hashlib import blake2b
 from tempfile import TemporaryFile
 from typing import IO
 
-_DIGEST_BYTES = 8
+import numpy as np
+from numpy.typing import NDArray
+
+_WORD = np.dtype("<u8")
+"""A digest, or the number that takes its place."""
 _BUCKETS = 64
-
-
-def content_digest(
-    user_id: str, item_id: str, rating: float | None, type: str | None, weight: float
-) -> bytes:
-    """The ids made from this are stored, and a later import must match them: never change it."""
-    rating_text = "" if rating is None else repr(rating + 0.0)  # -0.0 is 0.0
-    content = f"{user_id}\0{item_id}\0{rating_text}\0{type or ''}\0{weight!r}"
-    return blake2b(content.encode(), digest_size=_DIGEST_BYTES).digest()
 
 
 class Repeats:
     """Numbers the rows of equal content 1, 2, 3, without holding every row's digest in memory.
 
-    Digests are dealt into files by their first byte, so that equal ones meet in one file, in
-    order. Each file is then numbered by itself, and the numbers are drawn as they were dealt.
+    Digests are dealt into files, so that equal ones meet in one file, in order. Each file is
+    then numbered by itself, and the numbers are drawn as the digests were dealt.
     """
 
     def __init__(self) -> None:
         self._files = ExitStack()
-        self._buckets: dict[int, IO[bytes]] = {}
+        self._buckets: list[IO[bytes]] = []
         self.count = 0
 
     def close(self) -> None:
         self._files.close()
 
-    def add(self, digest: bytes) -> None:
-        index = digest[0] % _BUCKETS
-        if index not in self._buckets:
-            self._buckets[index] = self._files.enter_context(TemporaryFile())  # noqa: SIM115
-        self._buckets[index].write(digest)
-        self.count += 1
+    def add(self, contents: list[str]) -> bytes:
+        """Returns the digests of these rows, end to end."""
+        while len(self._buckets) < _BUCKETS:
+            self._buckets.append(self._files.enter_context(TemporaryFile()))  # noqa: SIM115
+        digests = b"".join([blake2b(each.encode(), digest_size=8).digest() for each in contents])
+        words = np.frombuffer(digests, _WORD)
+        for bucket, rows in zip(self._buckets, _deal(words), strict=True):
+            bucket.write(words[rows].tobytes())
+        self.count += len(contents)
+        return digests
 
     def number(self) -> None:
         """Overwrite each digest with its number. Call once, after the last `add`."""
-        for bucket in self._buckets.values():
-            seen = Counter[bytes]()
+        for bucket in self._buckets:
             bucket.seek(0)
-            while digests := bucket.read(8192 * _DIGEST_BYTES):
-                numbers = bytearray()
-                for start in range(0, len(digests), _DIGEST_BYTES):
-                    digest = digests[start : start + _DIGEST_BYTES]
-                    seen[digest] = number = seen.get(digest, 0) + 1
-                    numbers += number.to_bytes(_DIGEST_BYTES)
-                bucket.seek(-len(digests), 1)
-                bucket.write(numbers)
+            numbers = _occurrences(np.frombuffer(bucket.read(), _WORD))
+            bucket.seek(0)
+            bucket.write(numbers.tobytes())
             bucket.flush()
 
-    def event_ids(self) -> Callable[[bytes], str]:
-        """A function to call with the same digests in the same order."""
-        for bucket in self._buckets.values():
+    def rewind(self) -> None:
+        for bucket in self._buckets:
             bucket.seek(0)
 
-        def event_id(digest: bytes) -> str:
-            number = int.from_bytes(self._buckets[digest[0] % _BUCKETS].read(_DIGEST_BYTES))
-            return f"row-{digest.hex()}-{number}"
+    def event_ids(self, digests: bytes) -> list[str]:
+        """After `rewind`, call with each result of `add` in turn."""
+        words = np.frombuffer(digests, _WORD)
+        numbers = np.empty_like(words)
+        for bucket, rows in zip(self._buckets, _deal(words), strict=True):
+            numbers[rows] = np.frombuffer(bucket.read(len(rows) * _WORD.itemsize), _WORD)
+        pairs = zip(digests.hex(" ", _WORD.itemsize).split(), numbers.tolist(), strict=True)
+        return [f"row-{digest}-{number}" for digest, number in pairs]
 
-        return event_id
+
+def _deal(words: NDArray[np.uint64]) -> list[NDArray[np.intp]]:
+    """For each bucket, the positions of its digests, in order."""
+    buckets = (words % _BUCKETS).astype(np.uint8)
+    order = np.argsort(buckets, kind="stable")
+    ends = np.bincount(buckets, minlength=_BUCKETS).cumsum().tolist()
+    return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def _occurrences(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """How often each value has come so far.
+
+    >>> _occurrences(np.array([7, 3, 7, 7, 3], _WORD)).tolist()
+    [1, 1, 2, 3, 2]
+    """
+    order = np.argsort(words, kind="stable")
+    ordered = words[order]
+    numbers = np.empty_like(words)
+    numbers[order] = np.arange(1, len(words) + 1) - np.searchsorted(ordered, ordered)
+    return numbers

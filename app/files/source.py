@@ -5,6 +5,7 @@ import shutil
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import TextIOWrapper
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, NamedTuple
@@ -37,11 +38,14 @@ class TextFile(NamedTuple):
     def stretches(self) -> Iterator[tuple[str, float]]:
         """The text, cut anywhere, and the share of the file that has been read."""
         size = max(self.path.stat().st_size, 1)
-        with self.path.open(encoding=self.encoding, errors="surrogateescape") as file:
+        with (
+            self.path.open("rb") as raw,
+            TextIOWrapper(raw, self.encoding, "surrogateescape") as file,
+        ):
             try:
                 text = file.read(_PIECE_CHARS).removeprefix("\ufeff")
                 while text:
-                    yield text, min(file.buffer.tell() / size, 1.0)
+                    yield text, min(raw.tell() / size, 1.0)
                     text = file.read(_PIECE_CHARS)
             except UnicodeError:
                 raise InvalidInputError(

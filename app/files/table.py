@@ -1,4 +1,4 @@
-"""The one shape to which every format is brought: named columns, and rows in blocks."""
+"""The one shape to which every format is brought: named columns, a block of rows at a time."""
 
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +9,7 @@ from app.domain.errors import InvalidInputError
 
 Cell = Any
 """Text in a CSV file; also a number or a boolean in a sheet; any JSON value, or ABSENT."""
-Row = list[Cell]
+Row = Sequence[Cell]
 LookAhead = Callable[[], Iterator[Cell]]
 """Reads one column from the top, for a cell whose meaning depends on the others."""
 
@@ -33,16 +33,31 @@ class Fault(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Consecutive rows with their line numbers, and the lines among them that are no rows."""
+    """Consecutive rows, held by column, and the lines among them that are no rows."""
 
     lines: Sequence[int]
-    rows: list[Row]
+    columns: list[Sequence[Cell]]
+    faults: list[Fault]
+    progress: float
+
+    @property
+    def rows(self) -> list[Row]:
+        return list(zip(*self.columns, strict=True))
+
+
+class Ragged(NamedTuple):
+    """Like a Block, but held by row, since the rows may differ in length."""
+
+    lines: Sequence[int]
+    rows: Sequence[Row]
     faults: list[Fault]
     progress: float
 
 
 Blocks = Callable[[], Iterator[Block]]
 """Reads from the top at each call; several readings may be under way at once."""
+RawBlocks = Callable[[], Iterator[Block | Ragged]]
+"""Likewise, for all of a CSV file or a sheet: titles, header, empty rows and the rest."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +74,7 @@ class Table:
     line_word: str = "line"
 
     def look_ahead(self, column: int) -> LookAhead:
-        return lambda: (row[column] for block in self.blocks() for row in block.rows)
+        return lambda: (cell for block in self.blocks() for cell in block.columns[column])
 
     def label(self, column: int) -> str:
         return f"column {show(self.names[column]) if self.names[column] else column + 1}"

@@ -17,7 +17,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SHEET_EPOCH = _EPOCH.replace(year=1899, month=12, day=30, tzinfo=None)
 _MICROSECOND = timedelta(microseconds=1)
 _SHEET_DAYS = (25_569, 73_051)  # 1970 to 2100; as Unix seconds, all on 1 January 1970
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?", re.ASCII)
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?", re.ASCII)
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _RECENT_SECONDS = 10**8  # 1973: above every other meaning of a number
 
@@ -48,19 +48,20 @@ class TimeReader:
         self.notes: dict[str, str] = {}
         """The conventions that were applied, by subject."""
 
-    def read_all(self, cells: Sequence[Cell]) -> list[int | None]:
-        with suppress(TypeError, ValueError):
-            return [*(self._all_unix(cells) or self._all_iso(cells))]
+    def read_all(self, cells: Sequence[Cell]) -> Sequence[int | None]:
+        with suppress(TypeError, ValueError, IndexError):
+            return self._all_unix(cells) or self._all_iso(cells)
         return self._remembered.read_all(cells)
 
     def _all_unix(self, cells: Sequence[Cell]) -> list[int] | None:
-        if set(map(type, cells)) != {int} and not "".join(cells).isdecimal():
+        are_integers = type(cells[0]) is int and set(map(type, cells)) == {int}
+        if not are_integers and not "".join(cells).isdecimal():
             return None
         values = list(map(int, cells))
         low, high = min(values), max(values)
         if low >= _RECENT_SECONDS and high < 10**11:
             return [seconds * SECOND_US for seconds in values]
-        if low >= 10**11 and high < 10**13:
+        if low >= 10**12 and high < 10**13:
             return [milliseconds * 1000 for milliseconds in values]
         return None
 

@@ -15,7 +15,7 @@ from openpyxl.reader.excel import ExcelReader
 
 from app.domain.errors import DriftrecError, InvalidInputError, TooLargeError
 from app.files import limits
-from app.files.table import BLOCK_ROWS, Block, Cell, Row, is_blank, show
+from app.files.table import BLOCK_ROWS, Cell, Ragged, Row, is_blank, show
 
 _ZERO_PADDED = re.compile("00+")
 _BLOCK_CELLS = 20_000
@@ -35,7 +35,7 @@ def open_sheets(path: Path) -> Iterator[list[Any]]:
         yield list(reader.wb.worksheets)
 
 
-def read_blocks(sheet: Any) -> Iterator[Block]:
+def read_blocks(sheet: Any) -> Iterator[Ragged]:
     stated_rows = sheet.max_row or limits.MAX_SHEET_ROWS
     lines: list[int] = []
     rows: list[Row] = []
@@ -45,9 +45,9 @@ def read_blocks(sheet: Any) -> Iterator[Block]:
         rows.append(row)
         cells += len(row) + sum(len(cell) for cell in row if isinstance(cell, str)) // 100
         if len(rows) == BLOCK_ROWS or cells > _BLOCK_CELLS:
-            yield Block(lines, rows, [], min(line / stated_rows, 1.0))
+            yield Ragged(lines, rows, [], min(line / stated_rows, 1.0))
             lines, rows, cells = [], [], 0
-    yield Block(lines, rows, [], 1.0)
+    yield Ragged(lines, rows, [], 1.0)
 
 
 def _read_rows(sheet: Any) -> Iterator[tuple[int, Row]]:
