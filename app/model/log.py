@@ -1,5 +1,6 @@
 """Events as arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -17,6 +18,10 @@ class Events(NamedTuple):
     rating: Floats
     """NaN for an event without one."""
     weight: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence["Events"]) -> "Events":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def size(self) -> int:
@@ -43,6 +48,13 @@ class Log:
         order = np.lexsort((events.time_us, user))
         return cls(events.take(order), _starts(user[order]))
 
+    @classmethod
+    def join(cls, parts: Sequence["Log"]) -> Self:
+        """Logs of different users, as one."""
+        sizes = np.concatenate([np.diff(part.starts) for part in parts])
+        events = Events.join([part.events for part in parts])
+        return cls(events, np.append(0, np.cumsum(sizes)))
+
     @property
     def size(self) -> int:
         return self.events.size
@@ -59,10 +71,28 @@ class Log:
         return self.events.take(slice(self.starts[user], self.starts[user + 1]))
 
     def where(self, keep: Mask) -> "Log":
+        if keep.all():
+            return self
         return Log(self.events.take(keep), _starts(self.users()[keep]))
 
     def rated(self) -> "Log":
         return self.where(~np.isnan(self.events.rating))
+
+    def latest(self, count: int) -> "Log":
+        """At most this many events of each user."""
+        ends = np.repeat(self.starts[1:], np.diff(self.starts))
+        return self.where(ends - np.arange(self.size) <= count)
+
+    def sample(self, size: int) -> "Log":
+        """Whole users, evenly spaced, with about this many events between them."""
+        stride = -(-self.size // size)
+        return self.where(self.users() % stride == 0) if stride > 1 else self
+
+    def gaps(self, step_us: int) -> Ints:
+        """The steps from each event to its user's next, where that is not in the same step."""
+        gaps = np.diff(self.events.time_us // step_us)
+        gaps[self.starts[1:-1] - 1] = 0
+        return gaps[gaps > 0]
 
 
 def _starts(sorted_users: Array) -> Ints:

@@ -41,6 +41,7 @@ class PaddedDynamics(NamedTuple):
     factors: int
     step_us: int
     horizon_steps: int
+    max_power: float
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Dynamics:
     horizon_steps: int
     """A longer gap counts as this long. Nothing says how A behaves past the gaps it was learned
     from, and its powers may vanish or explode there."""
+    max_power: float = np.inf
+    """Bounds a forecast taste's expected squared length: A may have eigenvalues above one."""
 
     @property
     def factors(self) -> int:
@@ -79,22 +82,24 @@ class Dynamics:
             motions.append(motions[-1].then(motions[-1]))
         return motions
 
+    def pad_motions(self, taste: Motion) -> tuple[Floats, Floats, Floats]:
+        """Transitions, their transposes, and noises, that leave the offsets as they are."""
+        width, offsets = padded_width(self.size), np.arange(self.factors, self.size)
+        transitions = pad(taste.transition, width)
+        transitions[:, offsets, offsets] = 1.0
+        return transitions, transitions.mT.copy(), pad(taste.noise, width)
+
     @cached_property
     def padded(self) -> PaddedDynamics:
         width = padded_width(self.size)
-        transitions, noises = (
-            pad(np.array(part), width) for part in zip(*self.doublings(), strict=True)
-        )
-        offsets = np.arange(self.factors, self.size)
-        transitions[:, offsets, offsets] = 1.0
+        stacked = Motion(*map(np.array, zip(*self.doublings(), strict=True)))
         return PaddedDynamics(
-            transitions,
-            transitions.mT.copy(),
-            noises,
+            *self.pad_motions(stacked),
             pad(self.prior_covariance, width),
             self.offset_variances,
             1 / self.offset_times_us,
             self.factors,
             self.step_us,
             self.horizon_steps,
+            self.max_power,
         )

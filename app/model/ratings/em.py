@@ -15,6 +15,7 @@ from app.model.ratings.estep import Moments, Posterior
 from app.model.ratings.gaps import fit_motion
 
 _MIN_VARIANCE = 1e-8
+"""Keeps a factor that the data does not support invertible while it fades out."""
 
 
 class ItemPrior(NamedTuple):
@@ -56,14 +57,15 @@ def objective(estimate: Estimate, moments: Moments) -> float:
 
 
 def maximise(estimate: Estimate, moments: Moments) -> Estimate:
+    """The M-step: V, then the three variances and A."""
     prior = estimate.prior
     if prior is None:
         posterior = _point_items(moments.by_item)
     else:
         posterior = _item_posteriors(moments.by_item / estimate.noise_variance, prior)
-        prior = _item_prior(posterior, prior.traits)
+        prior = fit_item_prior(posterior, prior.traits)
     return Estimate(
-        dynamics=_dynamics(estimate.dynamics, moments, isotropic=prior is None),
+        dynamics=_dynamics(estimate.dynamics, moments),
         noise_variance=_noise_variance(moments, posterior),
         posterior=posterior,
         prior=prior,
@@ -86,12 +88,13 @@ def _item_posteriors(evidence: Floats, prior: ItemPrior) -> Posterior:
     return Posterior(np.einsum("ijk,ik->ij", covariances, pull), covariances)
 
 
-def _item_prior(posterior: Posterior, traits: Floats) -> ItemPrior:
+def fit_item_prior(posterior: Posterior, traits: Floats) -> ItemPrior:
     assert posterior.covariances is not None
-    slopes = np.linalg.lstsq(traits, posterior.means)[0]
+    slopes = np.linalg.lstsq(traits, posterior.means)[0].astype(float)
     apart = posterior.means - traits @ slopes
     scatter = (apart.T @ apart + posterior.covariances.sum(axis=0)) / len(apart)
-    return ItemPrior(traits, slopes, (scatter + scatter.T) / 2)
+    variances, axes = np.linalg.eigh(scatter)
+    return ItemPrior(traits, slopes, axes * np.maximum(variances, _MIN_VARIANCE) @ axes.T)
 
 
 def _noise_variance(moments: Moments, posterior: Posterior) -> float:
@@ -103,13 +106,17 @@ def _noise_variance(moments: Moments, posterior: Posterior) -> float:
     return max(float(total) / moments.ratings, _MIN_VARIANCE)
 
 
-def _dynamics(dynamics: Dynamics, moments: Moments, *, isotropic: bool) -> Dynamics:
-    initial = (moments.initial + moments.initial.T) / (2 * moments.users)
-    if isotropic:
-        initial = np.trace(initial) / len(initial) * np.eye(len(initial))
+def _dynamics(dynamics: Dynamics, moments: Moments) -> Dynamics:
+    """As in the paper, A is a full matrix and each covariance is a multiple of the identity."""
+    if not dynamics.factors:
+        return dynamics
+    initial_variance = np.trace(moments.initial) / (moments.users * dynamics.factors)
     step = Motion(dynamics.transition, dynamics.process_noise)
     if step.noise.any():  # no process noise means that taste is held still
-        step = fit_motion(step, moments.gaps, isotropic=isotropic)
+        step = fit_motion(step, moments.gaps)
     return replace(
-        dynamics, transition=step.transition, process_noise=step.noise, initial_covariance=initial
+        dynamics,
+        transition=step.transition,
+        process_noise=step.noise,
+        initial_covariance=initial_variance * np.eye(dynamics.factors),
     )

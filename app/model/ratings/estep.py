@@ -1,7 +1,7 @@
 """The E-step: smooth some users, and return sums that add up across any split of the users."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from app.model.log import Log
 from app.model.ratings.dynamics import Dynamics, Motion
 from app.model.ratings.gaps import GapMoments, across
 from app.model.ratings.kalman import state_size
-from app.model.ratings.small import add_matrix, add_outer, copy_matrix, pad, padded_width
+from app.model.ratings.small import add_matrix, add_outer, copy_matrix, padded_width
 from app.model.ratings.smoother import (
     Environment,
     Timeline,
@@ -87,8 +87,6 @@ def prepare(
     factors, width = dynamics.factors, padded_width(dynamics.size)
     step = Motion(dynamics.transition, dynamics.process_noise)
     gap = across(step, np.minimum(layout.gaps, dynamics.horizon_steps))
-    transitions, offsets = pad(gap.transition, width), np.arange(factors, dynamics.size)
-    transitions[:, offsets, offsets] = 1.0
 
     pooled = np.zeros((factors + 1, padded_width(factors + 1)))
     covariances = np.zeros((0, *pooled.shape))
@@ -96,12 +94,7 @@ def prepare(
         covariances = np.zeros((len(layout.items), *pooled.shape))
         covariances[:, :, : factors + 1] = posterior.covariances[layout.items]
     world = Environment(
-        dynamics.padded,
-        transitions,
-        transitions.mT.copy(),
-        pad(gap.noise, width),
-        posterior.means[layout.items],
-        covariances,
+        dynamics.padded, *dynamics.pad_motions(gap), posterior.means[layout.items], covariances
     )
     track = new_track(
         steps=np.diff(layout.user_starts).max(initial=0),
@@ -148,16 +141,21 @@ def expect(
 
 def add_up(parts: Iterable[Moments], item_count: int) -> Moments:
     """The moments of all users, with a row for every item. Holds one part at a time."""
-    by_item, gaps, totals = None, [], []
-    for part in parts:
-        if by_item is None:
-            by_item = np.zeros((item_count, *part.by_item.shape[1:]))
+    remaining = iter(parts)
+    total = next(remaining)
+    by_item = np.zeros((item_count, *total.by_item.shape[1:]))
+    by_item[total.items] = total.by_item
+    for part in remaining:
         by_item[part.items] += part.by_item
-        gaps = [_merge_gaps([*gaps, part.gaps])]
-        totals.append((part.initial, part.users, part.ratings, part.log_likelihood))
-    assert by_item is not None, "a log has at least one part"
-    initial, users, ratings, log_likelihood = (sum(column) for column in zip(*totals, strict=True))
-    return Moments(np.arange(item_count), by_item, gaps[0], initial, users, ratings, log_likelihood)
+        total = replace(
+            total,
+            gaps=_merge_gaps([total.gaps, part.gaps]),
+            initial=total.initial + part.initial,
+            users=total.users + part.users,
+            ratings=total.ratings + part.ratings,
+            log_likelihood=total.log_likelihood + part.log_likelihood,
+        )
+    return replace(total, items=np.arange(item_count), by_item=by_item)
 
 
 def _merge_gaps(parts: list[GapMoments]) -> GapMoments:

@@ -14,6 +14,7 @@ from app.model.ratings.small import combine_rows, dot
 
 NEVER_US = np.iinfo(np.int64).min
 MIN_NOISE_LEVEL = 0.05
+CONTRAST_PRECISION = 6.0
 
 
 class Beliefs(NamedTuple):
@@ -25,11 +26,14 @@ class Beliefs(NamedTuple):
     """(users, width, width)"""
     noise_level: Floats
     """(users, 2) A multiple of the common noise variance, and the ratings' worth behind it."""
+    contrast: Floats
+    """(users, 2) How much more than others the user follows the items' offsets, and its
+    precision. It only shapes what is served: see `readout`."""
     time_us: Ints
     """(users,) Of the last rating, or `NEVER_US`."""
 
     def copy(self) -> "Beliefs":
-        return Beliefs(*(part.copy() for part in self))
+        return Beliefs._make(part.copy() for part in self)
 
 
 class Forecasts(NamedTuple):
@@ -39,8 +43,9 @@ class Forecasts(NamedTuple):
     variance: Floats
     trust: Floats
     """From 0 to 1: how much of its weight the rating kept, given how surprising it was."""
-    state: Floats32
-    """(events, state size), or no columns unless it was asked for."""
+    contrast: Floats
+    taste: Floats32
+    """(events, factors), or no columns unless it was asked for."""
 
 
 def prior_beliefs(model: RatingModel, users: int) -> Beliefs:
@@ -49,20 +54,23 @@ def prior_beliefs(model: RatingModel, users: int) -> Beliefs:
         np.zeros((users, len(covariance))),
         np.empty((users, *covariance.shape)),
         np.empty((users, 2)),
+        np.empty((users, 2)),
         np.full(users, NEVER_US),
     )
     beliefs.covariance[:] = covariance
     beliefs.noise_level[:] = 1.0, 0.0
+    beliefs.contrast[:] = 0.0, CONTRAST_PRECISION
     return beliefs
 
 
 def filter_log(
-    model: RatingModel, log: Log, beliefs: Beliefs, *, keep_states: bool = False
+    model: RatingModel, log: Log, beliefs: Beliefs, *, keep_tastes: bool = False
 ) -> Forecasts:
     """Take each user's ratings into their belief, in place. Other events leave it as it is."""
     item, time_us, rating, weight = log.events
-    states = np.empty((log.size, model.dynamics.size * keep_states), dtype=np.float32)
-    forecasts = Forecasts(np.empty(log.size), np.empty(log.size), np.empty(log.size), states)
+    tastes = np.empty((log.size, model.factors * keep_tastes), dtype=np.float32)
+    mean, variance, trust, contrast = np.empty((4, log.size))
+    forecasts = Forecasts(mean, variance, trust, contrast, tastes)
     _filter(
         model.dynamics.padded,
         model.items,
@@ -88,7 +96,7 @@ def _filter(
     loading, spread, spare = np.zeros(width), np.zeros(width), np.zeros((width, width))
     for user in range(len(starts) - 1):
         mean, covariance = beliefs.mean[user], beliefs.covariance[user]
-        level = beliefs.noise_level[user]
+        level, contrast = beliefs.noise_level[user], beliefs.contrast[user]
         for event in range(starts[user], starts[user + 1]):
             is_rated = not np.isnan(rating[event])
             if is_rated:
@@ -97,22 +105,24 @@ def _filter(
                         mean, covariance, dynamics, beliefs.time_us[user], time_us[event], spare
                     )
                 beliefs.time_us[user] = time_us[event]
-            for index in range(forecasts.state.shape[1]):
-                forecasts.state[event, index] = mean[index]
+            for index in range(forecasts.taste.shape[1]):
+                forecasts.taste[event, index] = mean[index]
 
+            row = min(item[event], len(items.means) - 1)
             expected, state_variance, doubt = _expect(
-                mean, covariance, dynamics, items, item[event], loading, spread
+                mean, covariance, dynamics, items, row, loading, spread
             )
-            own_variance = level[0] * (noise.variance / weight[event] + noise.item_doubt * doubt)
+            own_variance = level[0] * (noise.variance / weight[event] + doubt)
             variance = state_variance + own_variance
             forecasts.mean[event], forecasts.variance[event] = expected, variance
-            forecasts.trust[event] = 0.0
+            forecasts.trust[event], forecasts.contrast[event] = 0.0, contrast[0]
             if is_rated:
                 error = rating[event] - expected
                 surprise = error**2 / variance
                 trust = min(1.0, (1 + 1 / noise.tail_dof) / (1 + surprise / noise.tail_dof))
                 condition(mean, covariance, spread, error, variance / trust, size)
                 _learn_level(level, surprise * trust, own_variance / variance, noise.level_prior)
+                _learn_contrast(contrast, items.means[row, -1], error, trust / variance)
                 forecasts.trust[event] = trust
         _symmetrise(covariance, size)
 
@@ -123,13 +133,12 @@ def _expect(
     covariance: Floats,
     dynamics: PaddedDynamics,
     items: Items,
-    item: int,
+    row: int,
     loading: Floats,
     spread: Floats,
 ) -> tuple[float, float, float]:
     """A rating's mean, and the variances that it owes to the user's state and to the item."""
     factors, size = dynamics.factors, state_size(dynamics)
-    row = min(item, len(items.means) - 1)
     item_mean, item_variance = items.means[row], items.variances[row]
     write_loading(item_mean, factors, size, loading)
     combine_rows(loading, covariance, spread, size)
@@ -144,6 +153,13 @@ def _learn_level(level: Floats, surprise: float, share: float, prior: float) -> 
     """One step of Fisher scoring. Only the noise's `share` of a surprise says anything of it."""
     level[1] += share**2
     level[0] = max(MIN_NOISE_LEVEL, level[0] * (1 + share * (surprise - 1) / (prior + level[1])))
+
+
+@inlined
+def _learn_contrast(contrast: Floats, offset: float, error: float, precision: float) -> None:
+    """Recursive least squares of the errors on the items' offsets."""
+    contrast[1] += precision * offset**2
+    contrast[0] += precision * offset * (error - contrast[0] * offset) / contrast[1]
 
 
 @inlined
@@ -165,3 +181,24 @@ def _project(dynamics: PaddedDynamics, belief: Beliefs, at_us: int) -> None:
     if belief.time_us[0] != NEVER_US:
         spare = np.zeros_like(belief.covariance[0])
         advance(belief.mean[0], belief.covariance[0], dynamics, belief.time_us[0], at_us, spare)
+
+
+def forecast(model: RatingModel, belief: Beliefs, items: Ints) -> tuple[Floats, Floats]:
+    """The mean and variance of the rating that one user would now give each item."""
+    out = np.empty((2, len(items)))
+    _forecast(model.dynamics.padded, model.items, model.noise, belief, items, out)
+    return out[0], out[1]
+
+
+@kernel
+def _forecast(
+    dynamics: PaddedDynamics, items: Items, noise: Noise, belief: Beliefs, item: Ints, out: Floats
+) -> None:
+    mean, covariance, level = belief.mean[0], belief.covariance[0], belief.noise_level[0, 0]
+    loading, spread = np.zeros_like(mean), np.zeros_like(mean)
+    for n in range(len(item)):
+        row = min(item[n], len(items.means) - 1)
+        out[0, n], state_variance, doubt = _expect(
+            mean, covariance, dynamics, items, row, loading, spread
+        )
+        out[1, n] = state_variance + level * (noise.variance + doubt)

@@ -20,7 +20,7 @@ class GapMoments(NamedTuple):
     """Sums over all gaps of each length, of the tastes at their two ends."""
 
     steps: Ints
-    count: Floats
+    number: Floats
     before: Floats
     """(gaps, factors, factors) E[x_before x_before']"""
     cross: Floats
@@ -47,12 +47,12 @@ def across(step: Motion, gaps: Ints) -> Motion:
     return _compose(step, gaps)[0]
 
 
-def fit_motion(step: Motion, moments: GapMoments, *, isotropic: bool) -> Motion:
+def fit_motion(step: Motion, moments: GapMoments) -> Motion:
     """Improve A and Q by Fisher scoring. The expected log-likelihood never falls."""
     if not len(moments.steps) or not step.transition.size:
         return step
     for _ in range(_SCORING_ROUNDS):
-        value, direction = _score(step, moments, isotropic=isotropic)
+        value, direction = _score(step, moments)
         for length in 0.5 ** np.arange(_HALVINGS):
             trial = Motion(*(at + length * by for at, by in zip(step, direction, strict=True)))
             if expected_log_likelihood(trial, moments) > value:
@@ -85,12 +85,12 @@ def _log_likelihood(gap: Motion, moments: GapMoments) -> tuple[float, Floats, Fl
     )
     roots = np.linalg.cholesky(gap.noise)
     log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-    precision = np.linalg.inv(gap.noise)
-    value = -0.5 * (moments.count @ log_determinants + np.sum(precision * scatter))
+    precision: Floats = np.linalg.inv(gap.noise).astype(float, copy=False)
+    value = -0.5 * (moments.number @ log_determinants + np.sum(precision * scatter))
     return float(value), precision, scatter
 
 
-def _score(step: Motion, moments: GapMoments, *, isotropic: bool) -> tuple[float, Motion]:
+def _score(step: Motion, moments: GapMoments) -> tuple[float, Motion]:
     """The objective, and its gradient divided by the information that the gaps hold."""
     gap, doublings = _compose(step, moments.steps)
     value, precision, scatter = _log_likelihood(gap, moments)
@@ -98,7 +98,7 @@ def _score(step: Motion, moments: GapMoments, *, isotropic: bool) -> tuple[float
         doublings,
         Motion(
             precision @ (moments.cross - gap.transition @ moments.before),
-            0.5 * (precision @ scatter @ precision - moments.count[:, None, None] * precision),
+            0.5 * (precision @ scatter @ precision - moments.number[:, None, None] * precision),
         ),
     )
     factors = len(step.noise)
@@ -106,10 +106,8 @@ def _score(step: Motion, moments: GapMoments, *, isotropic: bool) -> tuple[float
     felt_steps = np.einsum("ij,gij->g", np.linalg.inv(step.noise), gap.noise) / factors
     information = np.einsum("g,gij->ij", felt_steps, moments.before)
     transition = step.noise @ slope.transition @ np.linalg.inv(information)
-    noise = step.noise @ (slope.noise + slope.noise.T) @ step.noise / moments.count.sum()
-    if isotropic:
-        noise = np.trace(noise) / factors * np.eye(factors)
-    return value, Motion(transition, (noise + noise.T) / 2)
+    noise = 2 * np.trace(step.noise @ slope.noise @ step.noise) / (factors * moments.number.sum())
+    return value, Motion(transition, noise * np.eye(factors))
 
 
 def _compose(step: Motion, gaps: Ints) -> tuple[Motion, list[_Doubling]]:

@@ -76,7 +76,20 @@ def advance(
             transform(mean, covariance, transition, transposed, spare, size)
             add_matrix(covariance, 1.0, dynamics.noises[digit], size)
         digit += 1
+    if steps:
+        _bound_taste(mean, covariance, dynamics)
     fade_offsets(mean, covariance, dynamics, to_us - from_us, spare[0])
+
+
+@inlined
+def _bound_taste(mean: Floats, covariance: Floats, dynamics: PaddedDynamics) -> None:
+    power = 0.0
+    for k in range(np.uint64(dynamics.factors)):
+        power += mean[k] ** 2 + covariance[k, k]
+    if power > dynamics.max_power:
+        shrink = np.sqrt(dynamics.max_power / power)
+        for k in range(dynamics.factors):
+            scale_component(mean, covariance, k, shrink, state_size(dynamics))
 
 
 @inlined

@@ -1,28 +1,47 @@
-"""What the online filter reads: everything learned, frozen, and nothing about any user."""
+"""What serving reads: everything learned, frozen, and nothing about any user."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import Floats
+from app.model.arrays import Floats, Ints
 from app.model.ratings.dynamics import Dynamics
+from app.model.ratings.readout import Readout
+
+_FENCE = 8.0
+_DIFFUSE_VARIANCE = 1e6
 
 
 class Scale(NamedTuple):
     """The ratings' learned scale. The model itself works in standard deviations."""
 
-    mean: float
-    sd: float
-    low: float
-    high: float
-    reach: float
-    """A rating further than this outside `low` to `high` counts as only this far out."""
+    mean: float = 0.0
+    sd: float = 1.0
+    low: float = -np.inf
+    high: float = np.inf
+
+    @classmethod
+    def measure(cls, ratings: Floats) -> Self:
+        """Absurd ratings are left out.
+
+        >>> Scale.measure(np.array([2.0, 4.0] * 10 + [1e6]))
+        Scale(mean=3.0, sd=1.0, low=2.0, high=4.0)
+        """
+        apart = np.abs(ratings - np.median(ratings))
+        usual = np.quantile(apart, 0.9, method="lower") or apart[apart > 0].min(initial=np.inf)
+        sane = ratings[apart <= _FENCE * usual]
+        return cls(float(sane.mean()), float(sane.std()), float(sane.min()), float(sane.max()))
+
+    def tame(self, ratings: Floats) -> Floats:
+        """A rating off the scale counts as at most one standard deviation off it."""
+        return np.minimum(np.maximum(ratings, self.low - self.sd), self.high + self.sd)
 
     def standardise(self, ratings: Floats) -> Floats:
-        within = np.minimum(np.maximum(ratings, self.low - self.reach), self.high + self.reach)
-        return (within - self.mean) / self.sd
+        return (self.tame(ratings) - self.mean) / self.sd
+
+    def restore(self, standardised: Floats) -> Floats:
+        return np.minimum(np.maximum(self.mean + self.sd * standardised, self.low), self.high)
 
 
 class Noise(NamedTuple):
@@ -30,8 +49,6 @@ class Noise(NamedTuple):
 
     variance: float
     """The paper's sigma_R squared."""
-    item_doubt: float = 1.0
-    """Multiplies the items' variances, which a variational posterior understates."""
     level_prior: float = np.inf
     """How many ratings it takes before a user's own noise level counts as much as everyone's."""
     tail_dof: float = np.inf
@@ -46,6 +63,9 @@ class Items(NamedTuple):
     variances: Floats
     """(items + 1, factors + 1)"""
 
+    def rows(self, items: Ints) -> Ints:
+        return np.minimum(items, len(self.means) - 1)
+
 
 @dataclass(frozen=True)
 class RatingModel:
@@ -55,13 +75,21 @@ class RatingModel:
     items: Items
     item_drift: float = 0.0
     """Variance by which an item's offset may have moved since training."""
+    readout: Readout = field(default_factory=Readout)
+    cold_ratings: int = 0
+    """How many ratings there were when training last started from nothing."""
+
+    @classmethod
+    def untrained(cls) -> Self:
+        """With no scale to go by, a user's state is just the weighted average of their ratings."""
+        none, lasting = np.zeros((0, 0)), np.array([np.inf])
+        dynamics = Dynamics(none, none, none, np.array([_DIFFUSE_VARIANCE]), lasting, 1, 0)
+        return cls(Scale(), dynamics, Noise(1.0), Items(np.zeros((1, 1)), np.zeros((1, 1))))
+
+    @property
+    def is_trained(self) -> bool:
+        return self.cold_ratings > 0
 
     @property
     def factors(self) -> int:
         return self.dynamics.factors
-
-    @cached_property
-    def offset_precisions(self) -> Floats:
-        """How firmly each item's offset resists the ratings that come after training."""
-        variances = self.noise.item_doubt * self.items.variances[:, -1] + self.item_drift
-        return 1 / np.maximum(variances, 1e-12)

@@ -106,15 +106,17 @@ def new_track(*, steps: int, ratings: int, factors: int, width: int) -> Track:
         return Update(*np.zeros((2, count, width)), *np.zeros((2, count)))
 
     return Track(
-        np.zeros((steps, width)),
-        *np.zeros((2, steps, width, width)),
-        np.zeros((ratings, width)),
-        np.zeros((ratings, width, width)),
-        *np.zeros((2, ratings, width)),
-        updates(ratings),
-        updates(steps * factors),
-        np.zeros((4, width, width)),
-        np.zeros((4, width)),
+        mean=np.zeros((steps, width)),
+        covariance=np.zeros((steps, width, width)),
+        lag=np.zeros((steps, width, width)),
+        rating_mean=np.zeros((ratings, width)),
+        rating_covariance=np.zeros((ratings, width, width)),
+        offset_covariance=np.zeros((ratings, width)),
+        kept=np.zeros((ratings, width)),
+        ratings=updates(ratings),
+        doubts=updates(steps * factors),
+        matrices=np.zeros((4, width, width)),
+        vectors=np.zeros((4, width)),
     )
 
 

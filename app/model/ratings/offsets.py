@@ -1,0 +1,74 @@
+"""Learns how large the users' offsets are and how long they last.
+
+EM crawls on these, so we climb the filter's own likelihood, on what the items leave unexplained.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from app.domain.values import DAY_US, SECOND_US
+from app.model.arrays import Floats
+from app.model.log import Log
+from app.model.ratings.dynamics import Dynamics
+from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.parameters import Items, RatingModel, Scale
+
+START_VARIANCES = np.array([0.15, 0.05, 0.05])
+START_TIMES_US = np.array([np.inf, 10 * DAY_US, 120 * SECOND_US])
+"""A lasting leniency, a phase, and the mood of one sitting."""
+
+_START = np.log([*START_VARIANCES, *START_TIMES_US[1:], 0.5])
+_PRIOR_SD = 2.0
+_BOUNDS = [(start - 8, start + 5) for start in _START]
+_RATINGS_USED = 60_000
+
+
+def learn_offsets(model: RatingModel, log: Log) -> Dynamics:
+    """The model's dynamics with better offsets. `log` holds only ratings."""
+    log = log.sample(_RATINGS_USED)
+    tastes = filter_log(model, log, prior_beliefs(model, log.user_count), keep_tastes=True).taste
+    item_factors = model.items.means[model.items.rows(log.events.item), :-1]
+    rest = model.scale.standardise(log.events.rating) - np.sum(tastes * item_factors, axis=1)
+    log = replace(log, events=log.events._replace(rating=rest))
+    none = np.zeros((0, 0))
+    tasteless = RatingModel(
+        Scale(),
+        Dynamics(none, none, none, START_VARIANCES, START_TIMES_US, 1, 0),
+        model.noise,
+        Items(model.items.means[:, -1:].copy(), model.items.variances[:, -1:].copy()),
+    )
+
+    def loss(logs: Floats) -> float:
+        trial = replace(
+            tasteless,
+            dynamics=_with_offsets(tasteless.dynamics, logs),
+            noise=model.noise._replace(variance=float(np.exp(logs[-1]))),
+        )
+        return (_misfit(trial, log) + 0.5 * np.sum(((logs - _START) / _PRIOR_SD) ** 2)) / log.size
+
+    now = model.dynamics
+    start = np.log([*now.offset_variances, *now.offset_times_us[1:], model.noise.variance])
+    best = minimize(
+        loss,
+        np.clip(start, *zip(*_BOUNDS, strict=True)),
+        method="L-BFGS-B",
+        bounds=_BOUNDS,
+        options={"maxiter": 15, "ftol": 1e-5, "eps": 1e-4},
+    )
+    # Rounding hides the search's sensitivity to the last bits of its input.
+    return _with_offsets(now, best.x.round(2))
+
+
+def _with_offsets(dynamics: Dynamics, logs: Floats) -> Dynamics:
+    variances, times_us = np.split(np.exp(logs[:-1]), [len(START_VARIANCES)])
+    return replace(dynamics, offset_variances=variances, offset_times_us=np.append(np.inf, times_us))
+
+
+def _misfit(model: RatingModel, log: Log) -> float:
+    """The negative log-likelihood under Student's noise, up to a constant."""
+    forecasts = filter_log(model, log, prior_beliefs(model, log.user_count))
+    surprise = (log.events.rating - forecasts.mean) ** 2 / forecasts.variance
+    dof = model.noise.tail_dof
+    return float(0.5 * np.sum(np.log(forecasts.variance) + (dof + 1) * np.log1p(surprise / dof)))

@@ -1,0 +1,55 @@
+"""The E-step's unit of work: one part of the users, and the parameters to smooth them with.
+
+Threads and Dask workers run the same two functions, and their results are added in one order.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import Ints
+from app.model.log import Log
+from app.model.ratings.dynamics import Dynamics
+from app.model.ratings.estep import Layout, Moments, Posterior, expect, lay_out
+from app.model.ratings.parameters import Scale
+
+MAX_RATINGS_PER_USER = 5_000
+"""Training reads only a user's latest ratings, so that no one user can bend the model."""
+MAX_WEIGHT_RATIO = 20.0
+
+
+class Request(NamedTuple):
+    items: Ints
+    """The numbers of the rated items, sorted: one for each row of `posterior`."""
+    scale: Scale
+    max_weight: float
+    dynamics: Dynamics
+    posterior: Posterior
+    noise_variance: float
+
+
+SmoothParts = Callable[[Request], Iterable[Moments]]
+"""Runs `smooth_part` on every part, wherever they are."""
+
+
+def training_ratings(log: Log) -> Log:
+    return log.rated().latest(MAX_RATINGS_PER_USER)
+
+
+def lay_out_part(log: Log, *, before_us: int, step_us: int) -> Layout:
+    ratings = training_ratings(log)
+    return lay_out(ratings.where(ratings.events.time_us < before_us), step_us)
+
+
+def smooth_part(layout: Layout, request: Request) -> Moments:
+    events = layout.log.events
+    return expect(
+        replace(layout, items=np.searchsorted(request.items, layout.items)),
+        rating=request.scale.standardise(events.rating),
+        weight=np.minimum(events.weight, request.max_weight),
+        dynamics=request.dynamics,
+        posterior=request.posterior,
+        noise_variance=request.noise_variance,
+    )

@@ -1,0 +1,110 @@
+"""Where EM starts. From a random V it takes twice the iterations and still ends worse."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.sparse import csr_array
+
+from app.model.arrays import Floats, Ints
+from app.model.log import Log
+from app.model.ratings.dynamics import Dynamics
+from app.model.ratings.em import Estimate, ItemPrior, fit_item_prior
+from app.model.ratings.estep import Posterior
+from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.offsets import START_TIMES_US, START_VARIANCES
+from app.model.ratings.parameters import RatingModel
+
+_SHRINKAGE = 5
+_TASTE_SHARE = 0.4
+"""Of the variance that offsets leave, what taste is first taken to explain."""
+_NOISE_SHARE = 0.25
+"""Low on purpose: EM drops for good any factor that is at first lost in the noise."""
+_DRIFT_PER_GAP = 0.05
+_MAX_GROWTH = 1e3
+
+
+def item_traits(counts: Ints) -> Floats:
+    """What an item's prior depends on: often-rated items differ from rare ones.
+
+    The second trait is zero for the rarest, so that the first alone describes a new item.
+    """
+    popularity = np.log1p(counts)
+    return np.column_stack([np.ones(len(counts)), popularity - popularity.min()])
+
+
+def offsets_only(traits: Floats, step_us: int) -> Estimate:
+    none, items = np.zeros((0, 0)), len(traits)
+    return Estimate(
+        Dynamics(none, none, none, START_VARIANCES, START_TIMES_US, step_us, 0),
+        noise_variance=0.6,
+        posterior=Posterior(np.zeros((items, 1)), np.full((items, 1, 1), 0.1)),
+        prior=ItemPrior(traits, np.zeros((traits.shape[1], 1)), np.array([[0.15]])),
+    )
+
+
+def residual_factors(model: RatingModel, log: Log, items: Ints, factors: int) -> Floats:
+    """(items, factors) From an SVD of what `model` cannot predict."""
+    beliefs = prior_beliefs(model, log.user_count)
+    residual = model.scale.standardise(log.events.rating) - filter_log(model, log, beliefs).mean
+    user, item = log.users(), np.searchsorted(items, log.events.item)
+    user_norm = np.sqrt(np.diff(log.starts) + _SHRINKAGE)
+    item_norm = np.sqrt(np.bincount(item, minlength=len(items)) + _SHRINKAGE)
+    matrix = csr_array(
+        (residual / (user_norm[user] * item_norm[item]), (user, item)),
+        shape=(log.user_count, len(items)),
+    )
+    vectors = leading_columns(matrix, factors) / item_norm[:, None]
+    power = np.mean(np.sum(vectors**2, axis=1)[item])
+    return np.asarray(vectors * np.sqrt(_TASTE_SHARE * np.mean(residual**2) / max(power, 1e-300)))
+
+
+def leading_columns(matrix: csr_array, count: int) -> Floats:
+    """Right singular vectors times their values, by subspace iteration; zeros past the rank."""
+    basis = np.random.default_rng(0).normal(size=(matrix.shape[1], count + 8))
+    for _ in range(6):
+        basis = np.linalg.qr(matrix.T @ (matrix @ basis)).Q
+    image = matrix @ basis
+    powers, axes = np.linalg.eigh(image.T @ image)
+    vectors = (basis @ axes * np.sqrt(np.maximum(powers, 0)))[:, ::-1][:, :count]
+    return np.pad(vectors, ((0, 0), (0, count - vectors.shape[1])))
+
+
+def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
+    """Add tastes that drift at random to an estimate of offsets alone."""
+    (offsets, offset_variances), prior = estimate.posterior, estimate.prior
+    assert offset_variances is not None
+    assert prior is not None
+    count = factors.shape[1]
+    spread = np.diag(np.mean(factors**2, axis=0) + 1e-6)
+    covariances = np.tile(block_diag(0.1 * spread, 0), (len(factors), 1, 1))
+    covariances[:, -1:, -1:] = offset_variances
+    dynamics = replace(
+        estimate.dynamics,
+        transition=np.eye(count),
+        process_noise=_DRIFT_PER_GAP / (gaps.mean() if len(gaps) else 1) * np.eye(count),
+        initial_covariance=np.eye(count),
+        horizon_steps=int(gaps.max(initial=1)),
+    )
+    return Estimate(
+        dynamics,
+        _NOISE_SHARE * estimate.noise_variance,
+        Posterior(np.column_stack([factors, offsets]), covariances),
+        prior._replace(
+            slopes=np.pad(prior.slopes, ((0, 0), (count, 0))),
+            covariance=np.asarray(block_diag(spread, prior.covariance)),
+        ),
+    )
+
+
+def resume(model: RatingModel, items: Ints, traits: Floats, gaps: Ints) -> Estimate:
+    """Carry on from the last model, over a log that may have new items and longer gaps."""
+    rows = model.items.rows(items)
+    variances = model.items.variances[rows]
+    posterior = Posterior(model.items.means[rows], variances[:, None] * np.eye(model.factors + 1))
+    transition, horizon = model.dynamics.transition, int(gaps.max(initial=1))
+    radius = np.abs(np.linalg.eigvals(transition)).max()
+    if radius > _MAX_GROWTH ** (1 / horizon):
+        transition = transition / radius
+    dynamics = replace(model.dynamics, transition=transition, horizon_steps=horizon)
+    return Estimate(dynamics, model.noise.variance, posterior, fit_item_prior(posterior, traits))
