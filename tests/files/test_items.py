@@ -1,0 +1,124 @@
+import json
+
+import pytest
+
+from app.domain.errors import InvalidInputError
+from tests.files.reading import items, xlsx
+
+NAMES = ["id", "title", "genres", "available", "price", "ean"]
+ROW = ["007", "Amélie, again", "Comedy|Romance", False, 9.5, "0123"]
+EXPECTED = {
+    "007": {
+        "title": "Amélie, again",
+        "categories": ["Comedy", "Romance"],
+        "available": False,
+        "metadata": {"price": 9.5, "ean": "0123"},
+    }
+}
+FILES = {
+    "csv": ",".join(NAMES) + '\n007,"Amélie, again",Comedy|Romance,false,9.5,0123\n',
+    "german": (";".join(NAMES) + "\n007;Amélie, again;Comedy, Romance;no;9,5;0123").encode(
+        "cp1252"
+    ),
+    "jsonl": json.dumps(dict(zip(NAMES, ROW, strict=True)) | {"genres": ["Comedy", "Romance"]}),
+    "xlsx": xlsx(NAMES, ROW),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_format_gives_the_same_item(name):
+    assert items(FILES[name]) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "title", ["Movie", "Scary Movie", "The Name Of The Movie", "Bell, Book, Candle", '"Al" Live']
+)
+def test_words_of_a_title_are_neither_header_nor_delimiter(title):
+    assert items(f"01::{title}::Drama\n02::Up And Away::\n") == {
+        "01": {"title": title, "categories": ["Drama"]},
+        "02": {"title": "Up And Away", "categories": []},
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "categories"),
+    [
+        ("genres", "(no genres listed)", []),
+        ("genres", "a|b, c|a", ["a", "b, c"]),
+        ("tags", "['a', 'b']", ["a", "b"]),
+        ("genres", '[{"id": 1, "name": "a"}]', ["a"]),
+        ("category", "Home, Garden & Tools", ["Home, Garden & Tools"]),
+    ],
+)
+def test_spellings_of_categories(name, cell, categories):
+    assert items(f"id\t{name}\n1\t{cell}\n") == {"1": {"categories": categories}}
+
+
+def test_a_change_has_only_the_fields_that_the_file_gives():
+    content = '{"id": "a", "boost": 2}\n{"id": "b", "title": null}\n'
+    assert items(content) == {"a": {"boost": 2.0}, "b": {"title": None}}
+
+
+def test_markup_in_a_title_stays_text():
+    title = "<img src=x onerror=alert(1)>"
+    assert items(f"id,title\n1,{title}\n") == {"1": {"title": title}}
+
+
+def test_a_code_page_is_told_from_enough_text():
+    titles = [
+        "Война и мир",
+        "Преступление и наказание",
+        "Мастер и Маргарита",
+        "Герой нашего времени",
+        "Повесть о настоящем человеке",  # noqa: RUF001
+        "Двенадцать стульев",
+        "Белое солнце пустыни",
+        "Москва слезам не верит",
+        "Место встречи изменить нельзя",
+        "Семнадцать мгновений весны",
+        "Служебный роман",
+    ]
+    content = "id,title\n" + "".join(f"{n},{title}\n" for n, title in enumerate(titles))
+    assert [fields["title"] for fields in items(content.encode("cp1251")).values()] == titles
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "cause"),
+    [
+        ("title", "x" * 1001, "at most 1000 characters"),
+        ("categories", list(range(101)), "at most 100 categories"),
+        ("available", "maybe", "true or false"),
+        ("boost", 0, "must be a number from"),
+        ("metadata", [1], "must be a JSON object"),
+        ("plot", "x" * 20_000, "metadata must be at most"),
+    ],
+    ids=range(6),
+)
+def test_a_bad_field_is_named(name, value, cause):
+    with pytest.raises(InvalidInputError, match=f"^line 1.*{cause}"):
+        items(json.dumps({"id": "a", name: value}))
+
+
+def test_gorse_items():
+    content = (
+        '{"ItemId":"a","IsHidden":true,"Categories":["x"],"Labels":["y"],"Comment":"hi"}\n'
+        '{"ItemId":"b","IsHidden":false,"Categories":null,"Labels":{"size":3},"Comment":""}\n'
+    )
+    assert items(content) == {
+        "a": {"available": False, "categories": ["x", "y"], "metadata": {"Comment": "hi"}},
+        "b": {
+            "available": True,
+            "categories": [],
+            "metadata": {"Labels": {"size": 3}, "Comment": ""},
+        },
+    }
+
+
+def test_personalize_items():
+    content = "ITEM_ID,GENRES,CATEGORY_L1,CREATION_TIMESTAMP\n1,Action|Comedy,Film,1570003267\n"
+    assert items(content) == {
+        "1": {
+            "categories": ["Action", "Comedy", "Film"],
+            "metadata": {"CREATION_TIMESTAMP": 1570003267},
+        }
+    }

@@ -1,0 +1,104 @@
+"""Dates, numbers and ids, as people spell them."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app.domain.errors import InvalidInputError
+from app.files.cells import are_plain_optional_ids, read_exact_label, read_optional_id
+from tests.files.reading import events, us
+
+
+def column(name, *cells):
+    return f"user\titem\t{name}\n" + "".join(f"u\ti\t{cell}\n" for cell in cells)
+
+
+def times(*cells, **options):
+    return [event.time_us for event in events(column("time", *cells), **options)]
+
+
+def ratings(*cells, **options):
+    return [event.rating for event in events(column("rating", *cells), **options)]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "2024-04-25T13:30:00Z",
+        "2024-04-25 15:30+02:00",
+        "2024-04-25 13:30:00 UTC",
+        "2024/04/25 13:30",
+        "25.04.2024 13:30",
+        "4/25/24 1:30 PM",
+        "25-Apr-24 13:30",
+        "April 25th, 2024 at 1:30 pm",
+        "Thu, 25 Apr 2024 13:30:00 GMT",
+        "202404251330",
+        "20240425133000",
+        "45407.5625",
+        "1714051800",
+        "1714051800.0",
+        "1714051800000",
+        "1714051800000000",
+        "1714051800000000000",
+    ],
+)
+def test_spellings_of_one_moment(spelling):
+    assert times(spelling) == [us(2024, 4, 25, 13, 30)]
+
+
+def test_another_date_shows_the_order_however_far_down():
+    assert times("03/04/2024", "25/04/2024") == [us(2024, 4, 3), us(2024, 4, 25)]
+    assert times(*["03/04/2024"] * 5000, "04/25/2024")[0] == us(2024, 3, 4)
+
+
+@pytest.mark.parametrize("skip", [False, True])
+def test_an_ambiguous_date_names_the_option_and_is_never_skipped(skip):
+    with pytest.raises(InvalidInputError, match=r"line 2.*'03/04/2024' is ambiguous.*--date-order"):
+        times("03/04/2024", skip_bad_lines=skip)
+
+
+def test_the_option_settles_the_order():
+    assert times("03/04/2024", date_order="dmy") == [us(2024, 4, 3)]
+    assert times("03/04/2024", date_order="mdy") == [us(2024, 3, 4)]
+
+
+def test_a_column_has_one_order():
+    with pytest.raises(InvalidInputError, match=r"line 3.*day first, as in '25/04/2024'"):
+        times("25/04/2024", "04/25/2024")
+
+
+def test_the_zone_applies_only_to_times_that_name_none():
+    found = times("2024-01-01 12:00", "2024-07-01 12:00", "2024-07-01T12:00Z", timezone="CET")
+    assert found == [us(2024, 1, 1, 11), us(2024, 7, 1, 10), us(2024, 7, 1, 12)]
+
+
+def test_other_numbers_show_the_decimal_mark():
+    assert ratings("1,234", "4,5") == [1.234, 4.5]
+    assert ratings("1,234", "4.5") == [1234, 4.5]
+    assert ratings("1.234", "4,5") == [1234, 4.5]
+
+
+def test_an_ambiguous_number_names_the_option():
+    with pytest.raises(InvalidInputError, match=r"'1,234' is ambiguous.*--decimal"):
+        ratings("1,234")
+    assert ratings("1,234", decimal="comma") == [1.234]
+
+
+def test_an_empty_rating_is_none_and_zero_is_a_rating():
+    assert ratings("", "NA", "\\N", "0") == [None, None, None, 0]
+
+
+def test_json_ids_are_exact_and_integers_are_their_text():
+    lines = '{"user": 7, "item": " a"}\n{"user": "007", "item": 12.0}'
+    assert [event[:2] for event in events(lines)] == [("7", " a"), ("007", "12")]
+
+
+FRAGMENTS = [*"ae1.' #\\N+E-\u0301\xa0\x00", "#N/A", "1.2E+15", "null", "x" * 255]
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@given(st.lists(st.lists(st.sampled_from(FRAGMENTS), max_size=3).map("".join), max_size=2))
+def test_the_quick_test_of_ids_passes_only_what_the_careful_readers_keep(cells):
+    if are_plain_optional_ids(cells):
+        assert list(map(read_optional_id, cells)) == list(map(read_exact_label, cells)) == cells
