@@ -27,6 +27,11 @@ def check_column_count(columns: int, place: str) -> None:
         raise TooLargeError(f"{place}: a file must have at most {MAX_COLUMNS:,} columns")
 
 
+def check_row_count(rows: int) -> None:
+    if rows > MAX_SHEET_ROWS:
+        raise TooLargeError(f"a sheet must have at most {MAX_SHEET_ROWS:,} rows")
+
+
 def check_expansion(packed_bytes: int, unpacked_bytes: int) -> None:
     if unpacked_bytes > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed_bytes):
         raise TooLargeError(

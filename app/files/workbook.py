@@ -55,8 +55,6 @@ def _read_rows(sheet: Any) -> Iterator[tuple[int, Row]]:
     unbounded.reset_dimensions()  # some programs state a size that leaves rows out
     with _reading():
         for line, cells in enumerate(unbounded.iter_rows(), 1):
-            if line > limits.MAX_SHEET_ROWS:
-                raise _too_many_rows()
             row = [_value(cell) for cell in cells]
             while row and is_blank(row[-1]):
                 row.pop()
@@ -87,14 +85,12 @@ def _reading() -> Iterator[None]:
     except DriftrecError:
         raise
     except Exception as error:  # openpyxl meets a damaged file with errors of every kind
+        if isinstance(error.__cause__, DriftrecError):  # and wraps ours in its own
+            raise error.__cause__ from None
         raise InvalidInputError(
             f"the file is not an xlsx workbook, or is damaged ({show(str(error))}); "
             "a zip archive must be unpacked first"
         ) from None
-
-
-def _too_many_rows() -> TooLargeError:
-    return TooLargeError(f"a sheet must have at most {limits.MAX_SHEET_ROWS:,} rows")
 
 
 class _GuardedArchive(ZipFile):
@@ -138,22 +134,23 @@ class _PartMeter:
         self._parser.StartDoctypeDeclHandler = self._refuse_doctype
         self._elements = self._elements_before = 0
         self._freed_bytes = self._start_byte = 0
-        self._counts = {"row": 0, "si": 0}
+        self._rows = self._shared_texts = 0
 
     def measure(self, part: IO[bytes]) -> None:
         while piece := part.read(64 * 1024):
             self._parser.Parse(piece)
-            if self._counts["row"] > limits.MAX_SHEET_ROWS:
-                raise _too_many_rows()
+            limits.check_row_count(self._rows)
             if (
                 self._elements > self._MAX_ELEMENTS
                 or part.tell() - self._freed_bytes > 4 * limits.MAX_WORKBOOK_PART_BYTES
-                or self._counts["si"] > self._MAX_SHARED_TEXTS
-                or (self._counts["si"] and part.tell() > limits.MAX_SHARED_TEXT_BYTES)
+                or self._shared_texts > self._MAX_SHARED_TEXTS
+                or (self._shared_texts and part.tell() > limits.MAX_SHARED_TEXT_BYTES)
             ):
                 raise _part_too_large(self._name)
 
-    def _start(self, tag: str, _attributes: object) -> None:
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag.endswith(" row"):  # openpyxl makes up the rows that a far number skips
+            self._rows = max(self._rows + 1, int(float(attributes.get("r", 0))))
         if tag.endswith((" row", " si")):
             self._elements_before = self._elements
             self._start_byte = self._parser.CurrentByteIndex
@@ -161,7 +158,7 @@ class _PartMeter:
 
     def _end(self, tag: str) -> None:
         if tag.endswith((" row", " si")):
-            self._counts[tag.rpartition(" ")[2]] += 1
+            self._shared_texts += tag.endswith(" si")
             self._elements = self._elements_before
             self._freed_bytes += self._parser.CurrentByteIndex - self._start_byte
             self._start_byte = self._parser.CurrentByteIndex

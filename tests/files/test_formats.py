@@ -109,7 +109,7 @@ def test_a_third_column_of_times_is_no_rating():
         ("ann,dune\nbob,heat\n", "--no-header", {"header": False}, "ann"),
         ("who,item,rating\nann,a,4\n", "--user-column", {"user_column": "who"}, "ann"),
         ("user,User,item\nann,bob,a\n", "--user-column", {"user_column": "2"}, "bob"),
-        ("user,item\nИван,a\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, "Иван"),
+        (b"user,item\n\xc8\xe2\xe0\xed,a\n", "--encoding", {"encoding": "cp1251"}, "Иван"),
         ("user,item\n王小明,a\n".encode("gbk"), "--encoding", {"encoding": "gbk"}, "王小明"),
     ],
 )

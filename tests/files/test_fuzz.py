@@ -13,7 +13,8 @@ from app.domain.items import check_metadata
 from app.domain.values import RatingRange, check_weight, format_time, parse_id
 from tests.files.reading import check_events, check_items, read, xlsx
 
-NAMES = ["user", "item", "rating", "time", "type", "weight", "event_id", "title", "tags", "boost_until", "metadata", "year"]
+EVENT_NAMES = ["user", "item", "rating", "time", "type", "weight", "event_id"]
+NAMES = [*EVENT_NAMES, "title", "tags", "boost_until", "metadata", "year"]
 ROWS = [
     ["007", "a", 4.5, "2024-04-25 10:30", "view", 1, "e1", "Up", "x|y", "25/04/2024", "{}", 1999],
     ["Zoë", 12, 3, 1714051800, "", 2.5, "", "Heat", "['x']", "", '{"a": 1}', "1 May 2024"],

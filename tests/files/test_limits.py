@@ -66,9 +66,12 @@ TOO_LARGE = {
 @pytest.mark.parametrize("name", TOO_LARGE)
 def test_a_file_past_a_limit_is_refused_in_little_memory(name):
     make, limit = TOO_LARGE[name]
-    with uploaded(make()) as path, memory_under(16 * MIB):
-        with pytest.raises(TooLargeError, match=limit):
-            check_events(path, skip_bad_lines=True)
+    with (
+        uploaded(make()) as path,
+        memory_under(16 * MIB),
+        pytest.raises(TooLargeError, match=limit),
+    ):
+        check_events(path, skip_bad_lines=True)
 
 
 def test_a_workbook_may_not_define_entities():
