@@ -6,11 +6,11 @@ import numpy as np
 
 from app.model.arrays import Floats, Floats32, Ints
 from app.model.compiled import inlined, kernel
-from app.model.log import Log
+from app.model.log import Events, Log
 from app.model.ratings.dynamics import PaddedDynamics
 from app.model.ratings.kalman import advance, condition, state_size, write_loading
 from app.model.ratings.parameters import Items, Noise, RatingModel
-from app.model.ratings.small import combine_rows, dot
+from app.model.ratings.small import combine_rows, copy_matrix, copy_vector, dot
 
 NEVER_US = np.iinfo(np.int64).min
 MIN_NOISE_LEVEL = 0.05
@@ -48,6 +48,13 @@ class Forecasts(NamedTuple):
     """(events, factors), or no columns unless it was asked for."""
 
 
+class Trail(NamedTuple):
+    """The state after each event, padded; or of no events, unless it was asked for."""
+
+    mean: Floats
+    covariance: Floats
+
+
 def prior_beliefs(model: RatingModel, users: int) -> Beliefs:
     covariance = model.dynamics.padded.initial_covariance
     beliefs = Beliefs(
@@ -67,6 +74,25 @@ def filter_log(
     model: RatingModel, log: Log, beliefs: Beliefs, *, keep_tastes: bool = False
 ) -> Forecasts:
     """Take each user's ratings into their belief, in place. Other events leave it as it is."""
+    return _run(model, log, beliefs, _new_trail(beliefs, 0), keep_tastes)
+
+
+def filter_trail(model: RatingModel, history: Events) -> Trail:
+    """One user's state just after each of their events."""
+    belief = prior_beliefs(model, 1)
+    trail = _new_trail(belief, history.size)
+    _run(model, Log(history, np.array([0, history.size])), belief, trail, keep_tastes=False)
+    return trail
+
+
+def _new_trail(beliefs: Beliefs, events: int) -> Trail:
+    width = beliefs.mean.shape[1]
+    return Trail(np.empty((events, width)), np.empty((events, width, width)))
+
+
+def _run(
+    model: RatingModel, log: Log, beliefs: Beliefs, trail: Trail, keep_tastes: bool
+) -> Forecasts:
     item, time_us, rating, weight = log.events
     tastes = np.empty((log.size, model.factors * keep_tastes), dtype=np.float32)
     mean, variance, trust, contrast = np.empty((4, log.size))
@@ -78,6 +104,7 @@ def filter_log(
         (log.starts, item, time_us, model.scale.standardise(rating), weight),
         beliefs,
         forecasts,
+        trail,
     )
     return forecasts
 
@@ -90,6 +117,7 @@ def _filter(
     log: tuple[Ints, Ints, Ints, Floats, Floats],
     beliefs: Beliefs,
     forecasts: Forecasts,
+    trail: Trail,
 ) -> None:
     starts, item, time_us, rating, weight = log
     size, width = state_size(dynamics), beliefs.mean.shape[1]
@@ -124,6 +152,9 @@ def _filter(
                 _learn_level(level, surprise * trust, own_variance / variance, noise.level_prior)
                 _learn_contrast(contrast, items.means[row, -1], error, trust / variance)
                 forecasts.trust[event] = trust
+            if len(trail.mean):
+                copy_vector(mean, trail.mean[event])
+                copy_matrix(covariance, trail.covariance[event], width)
         _symmetrise(covariance, size)
 
 

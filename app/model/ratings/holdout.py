@@ -73,7 +73,9 @@ class Holdout:
 
     def _drift_loss(self) -> float:
         misfit = np.sum((self.rating - self._live_forecasts()[0]) ** 2) + 1e-12
-        return float(len(self.item) * np.log(misfit) + np.log(self.model.item_drift / _USUAL_DRIFT) ** 2)
+        return float(
+            len(self.item) * np.log(misfit) + np.log(self.model.item_drift / _USUAL_DRIFT) ** 2
+        )
 
 
 def sums_before(group: Ints, values: Floats) -> Floats:

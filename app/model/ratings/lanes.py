@@ -6,7 +6,7 @@ say it outright; LLVM lowers them to whatever vector instructions the processor 
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model

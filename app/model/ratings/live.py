@@ -39,7 +39,9 @@ def filtered_evidence(model: RatingModel, events: Events, forecasts: Forecasts) 
     if not model.is_trained:
         return plain
     rows = model.items.rows(events.item)
-    others = np.maximum(forecasts.variance - model.items.variances[rows, -1], forecasts.variance / 4)
+    others = np.maximum(
+        forecasts.variance - model.items.variances[rows, -1], forecasts.variance / 4
+    )
     return Evidence(
         plain.value - model.scale.sd * (forecasts.mean - model.items.means[rows, -1]),
         np.minimum(forecasts.trust / others, MAX_PRECISION),

@@ -6,7 +6,7 @@ EM crawls on these, so we climb the filter's own likelihood, on what the items l
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from app.domain.values import DAY_US, SECOND_US
 from app.model.arrays import Floats
@@ -21,7 +21,7 @@ START_TIMES_US = np.array([np.inf, 10 * DAY_US, 120 * SECOND_US])
 
 _START = np.log([*START_VARIANCES, *START_TIMES_US[1:], 0.5])
 _PRIOR_SD = 2.0
-_BOUNDS = [(start - 8, start + 5) for start in _START]
+_BOUNDS = Bounds(_START - 8, _START + 5)
 _RATINGS_USED = 60_000
 
 
@@ -46,13 +46,14 @@ def learn_offsets(model: RatingModel, log: Log) -> Dynamics:
             dynamics=_with_offsets(tasteless.dynamics, logs),
             noise=model.noise._replace(variance=float(np.exp(logs[-1]))),
         )
-        return (_misfit(trial, log) + 0.5 * np.sum(((logs - _START) / _PRIOR_SD) ** 2)) / log.size
+        penalty = 0.5 * float(np.sum(((logs - _START) / _PRIOR_SD) ** 2))
+        return (_misfit(trial, log) + penalty) / log.size
 
     now = model.dynamics
     start = np.log([*now.offset_variances, *now.offset_times_us[1:], model.noise.variance])
     best = minimize(
         loss,
-        np.clip(start, *zip(*_BOUNDS, strict=True)),
+        np.clip(start, _BOUNDS.lb, _BOUNDS.ub),
         method="L-BFGS-B",
         bounds=_BOUNDS,
         options={"maxiter": 15, "ftol": 1e-5, "eps": 1e-4},
@@ -63,7 +64,9 @@ def learn_offsets(model: RatingModel, log: Log) -> Dynamics:
 
 def _with_offsets(dynamics: Dynamics, logs: Floats) -> Dynamics:
     variances, times_us = np.split(np.exp(logs[:-1]), [len(START_VARIANCES)])
-    return replace(dynamics, offset_variances=variances, offset_times_us=np.append(np.inf, times_us))
+    return replace(
+        dynamics, offset_variances=variances, offset_times_us=np.append(np.inf, times_us)
+    )
 
 
 def _misfit(model: RatingModel, log: Log) -> float:

@@ -46,7 +46,9 @@ class Readout(NamedTuple):
     @classmethod
     def fit(cls, *, rating: Floats, forecast: Floats, contrasted: Floats, variance: Floats) -> Self:
         ones, within = np.ones(len(rating)), _within(forecast)
-        shifts = _fit_shifts(np.column_stack([ones, within, within**2, contrasted]), rating - forecast)
+        shifts = _fit_shifts(
+            np.column_stack([ones, within, within**2, contrasted]), rating - forecast
+        )
         surprise = (rating - cls(*shifts).mean(forecast, contrasted)) ** 2 / variance
         spreads = _fit_spreads(np.column_stack([ones, np.log(variance), within]), surprise)
         return cls(*shifts, *spreads)

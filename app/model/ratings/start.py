@@ -77,7 +77,7 @@ def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
     assert prior is not None
     count = factors.shape[1]
     spread = np.diag(np.mean(factors**2, axis=0) + 1e-6)
-    covariances = np.tile(block_diag(0.1 * spread, 0), (len(factors), 1, 1))
+    covariances = np.tile(np.pad(0.1 * spread, (0, 1)), (len(factors), 1, 1))
     covariances[:, -1:, -1:] = offset_variances
     dynamics = replace(
         estimate.dynamics,
