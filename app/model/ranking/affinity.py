@@ -47,7 +47,6 @@ def learn_affinity(
 ) -> Affinity:
     strength, liking = scales.pulls(log.events)
     pull = np.minimum(strength, 1) * liking
-    log, pull = _first_of_each_pair(log, pull, item_count)
     item = log.events.item
     by_item = np.argsort(item, kind="stable")
     item_starts = np.append(0, np.cumsum(np.bincount(item, minlength=item_count)))
@@ -60,19 +59,25 @@ def learn_affinity(
         by_item,
         item_starts,
         norm,
-        CLOSENESS ** np.arange(WINDOW + 1),
+        np.power(CLOSENESS, np.arange(WINDOW + 1.0)),
         NEIGHBOURS,
     )
     graph = scipy.sparse.csr_array((closeness, neighbours, starts), shape=(item_count, item_count))
     return Affinity(_embed(graph, random), starts, neighbours, closeness)
 
 
-def _first_of_each_pair(log, pull, item_count):
-    return log, pull
-
-
 @kernel
-def _nearest(item, pull, user, user_starts, by_item, item_starts, norm, by_distance, keep):
+def _nearest(
+    item: Ints,
+    pull: Floats,
+    user: Ints,
+    user_starts: Ints,
+    by_item: Ints,
+    item_starts: Ints,
+    norm: Floats,
+    by_distance: Floats,
+    keep: int,
+) -> tuple[Ints, NDArray[np.int32], Floats32]:
     item_count = len(norm)
     window = len(by_distance) - 1
     room = 0
@@ -105,7 +110,7 @@ def _nearest(item, pull, user, user_starts, by_item, item_starts, norm, by_dista
     return starts, neighbours[:end].copy(), closeness[:end].copy()
 
 
-def _embed(graph, random):
+def _embed(graph: scipy.sparse.csr_array, random: np.random.Generator) -> Floats32:
     """The leading eigenvectors of the degree-normalised graph, by subspace iteration."""
     graph = graph + graph.T
     degree = graph.sum(axis=1)

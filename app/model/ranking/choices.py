@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.model.arrays import Floats, Floats32, Ints, Mask
 from app.model.compiled import kernel
@@ -10,7 +11,16 @@ from app.model.log import Log
 from app.model.ranking.interest import Interest, absorb
 from app.model.ranking.personal import describe
 from app.model.ranking.ranker import Ranker, RatingTerms
-from app.model.ranking.signals import *
+from app.model.ranking.signals import (
+    ITEM_RATING,
+    NEAR,
+    NEW_ITEM,
+    PROFILE,
+    SIGNALS,
+    SITUATIONS,
+    TASTE,
+    TREND,
+)
 from app.model.ranking.trends import LiveTrends, count_trends
 
 MAX_CHOICES = 8000
@@ -18,7 +28,6 @@ CANDIDATES = 128
 MAX_CHOSEN = 16
 USER_CAP = 100
 PROPOSALS = 32
-MCF = False
 
 
 class Choices(NamedTuple):
@@ -33,8 +42,14 @@ class Choices(NamedTuple):
 
 
 def collect_choices(
-    ranker, log: Log, in_tail: Mask, item_count, terms: RatingTerms, tastes, random
-):
+    ranker: Ranker,
+    log: Log,
+    in_tail: Mask,
+    item_count: int,
+    terms: RatingTerms,
+    tastes: Floats32,
+    random: np.random.Generator,
+) -> Choices:
     events, user = log.events, log.users()
     liked = ranker.scales.liked(events)
     tail = np.flatnonzero(in_tail)
@@ -70,9 +85,11 @@ def collect_choices(
     offsets = np.zeros(item_count, np.float32)
     offsets[: len(terms.offsets)] = terms.offsets[:item_count]
     slots = np.full(item_count, -1, np.int32)
-    states = {}
+    states: dict[int, tuple[Interest, int]] = {}
     counted = 0
-    for c, (begin, end, u) in enumerate(zip(begins.tolist(), ends.tolist(), who.tolist())):
+    for c, (begin, end, u) in enumerate(
+        zip(begins.tolist(), ends.tolist(), who.tolist(), strict=True)
+    ):
         trends.add(in_order.take(slice(counted, begin)), np.ones(begin - counted))
         counted = begin
         if c % (count // PROPOSALS + 1) == 0:
@@ -110,7 +127,6 @@ def collect_choices(
             signals[c, NEAR.start :],
             log_count[c],
             chosen[c],
-            MCF,
         )
         signals[c, TREND] = trends.signals(candidates)
         signals[c, NEW_ITEM] = unknown[candidates]
@@ -125,21 +141,20 @@ def collect_choices(
 
 @kernel
 def _draw(
-    hits,
-    seen,
-    items,
-    near,
-    own,
-    proposal,
-    cumulative,
-    first_us,
-    slots,
-    uniform,
-    signals,
-    log_count,
-    chosen,
-    mcf,
-):
+    hits: Ints,
+    seen: NDArray[np.int32],
+    items: NDArray[np.int32],
+    near: Floats32,
+    own: Floats32,
+    proposal: Floats,
+    cumulative: Floats,
+    first_us: Ints,
+    slots: NDArray[np.int32],
+    uniform: Floats,
+    signals: Floats32,
+    log_count: Floats32,
+    chosen: Floats32,
+) -> Ints:
     size = len(uniform)
     for item in seen:
         slots[item] = -2
@@ -173,7 +188,7 @@ def _draw(
         expected = wide * proposal[item] + (local * mass[k] / total if k >= 0 else 0.0)
         if n < found:
             chosen[n] = 1 / found
-            log_count[n] = -np.log(min(expected, 1.0)) if mcf else 0.0
+            log_count[n] = 0.0
         else:
             log_count[n] = -np.log(expected)
             if k == -2 or first_us[item] >= 2**62:

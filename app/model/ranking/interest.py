@@ -68,8 +68,16 @@ def absorb(ranker: Ranker, interest: Interest, events: Events) -> Interest:
 
 @kernel
 def _absorb(
-    old_items, old_last_us, old_details, old_history, item, time_us, strength, liking, vectors
-):
+    old_items: NDArray[np.int32],
+    old_last_us: Ints,
+    old_details: Floats32,
+    old_history: Floats32,
+    item: Ints,
+    time_us: Ints,
+    strength: Floats,
+    liking: Floats,
+    vectors: Floats32,
+) -> tuple[NDArray[np.int32], Ints, Floats32, Floats32]:
     count, kept = len(old_items), len(old_last_us)
     items = np.empty(count + len(item), np.int32)
     for k in range(count):

@@ -20,7 +20,7 @@ def fit_weights(choices: Choices, start: Floats) -> Floats:
     precision = np.kron(np.linalg.inv(between), np.eye(len(DEFAULTS)))
     default, floors = np.tile(DEFAULTS, count), np.tile(FLOORS, count)
 
-    def objective(weights):
+    def objective(weights: Floats) -> tuple[float, Floats32]:
         losses, shares = log_losses(choices, weights.reshape(count, -1))
         away = weights - default
         return choices.importance @ losses + away @ precision @ away / 2, shares

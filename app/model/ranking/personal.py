@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.model.arrays import Floats, Floats32
+from app.model.arrays import Floats, Floats32, Ints
 from app.model.compiled import kernel
 from app.model.ranking.interest import COUNT, HABIT, HABIT_KEPT, LIKING, STRENGTH, VISIT, Interest
 from app.model.ranking.ranker import Ranker
@@ -53,7 +53,7 @@ def situation(ranker: Ranker, interest: Interest, at_us: int) -> Floats:
 
 
 @kernel
-def _attention(last_us, details, kept, recent):
+def _attention(last_us: Ints, details: Floats32, kept: Floats, recent: int) -> Floats32:
     """(recent, 2) The weight of each of the latest items in the two averages, latest first."""
     count, newest = min(recent, len(last_us)), len(last_us) - 1
     attention = np.empty((count, len(kept)), np.float32)
@@ -77,7 +77,9 @@ def _attention(last_us, details, kept, recent):
 
 
 @kernel
-def _profiles(items, attention, history, vectors):
+def _profiles(
+    items: NDArray[np.int32], attention: Floats32, history: Floats32, vectors: Floats32
+) -> Floats32:
     profiles = np.zeros((PROFILE_COUNT, vectors.shape[1]), np.float32)
     for k in range(len(attention)):
         item = items[len(items) - 1 - k]
@@ -91,7 +93,14 @@ def _profiles(items, attention, history, vectors):
 
 
 @kernel
-def _near(items, own_count, attention, starts, neighbours, closeness):
+def _near(
+    items: NDArray[np.int32],
+    own_count: int,
+    attention: Floats32,
+    starts: Ints,
+    neighbours: NDArray[np.int32],
+    closeness: Floats32,
+) -> tuple[NDArray[np.int32], Floats32]:
     room = own_count
     for k in range(len(attention)):
         item = items[len(items) - 1 - k]
@@ -126,7 +135,9 @@ def _near(items, own_count, attention, starts, neighbours, closeness):
 
 
 @kernel
-def _own(last_us, details, at_us, usual_gap_us, repeat):
+def _own(
+    last_us: Ints, details: Floats32, at_us: int, usual_gap_us: float, repeat: bool
+) -> Floats32:
     own = np.empty((len(last_us) if repeat else 0, OWN_COUNT), np.float32)
     for r in range(len(own)):
         visits = details[-1, VISIT]

@@ -39,7 +39,7 @@ class Scales(NamedTuple):
             usual_weight=float(np.median(events.weight)),
             usual_gap_us=float(np.exp(np.log(gaps_us).mean())) if len(gaps_us) else HOUR_US,
             half_lives_us=_half_lives_us(
-                events.time_us, np.count_nonzero(np.bincount(events.item))
+                events.time_us, int(np.count_nonzero(np.bincount(events.item)))
             ),
         )
 

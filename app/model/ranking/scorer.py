@@ -35,7 +35,7 @@ class Scorer:
 
     @property
     def item_count(self) -> int:
-        return self._matrix.shape[1]
+        return int(self._matrix.shape[1])
 
     def grow(self, item_count: int) -> None:
         if item_count <= self.item_count:
@@ -96,11 +96,12 @@ class Scorer:
 
     def similarities(self, item: int) -> Floats32:
         vectors = self._matrix[self._vectors]
-        return self.directions(np.array([item]))[0] @ vectors
+        return np.asarray(self.directions(np.array([item]))[0] @ vectors)
 
     def directions(self, items: Ints) -> Floats32:
         matrix = self._matrix
         inside = items < matrix.shape[1]
         vectors = np.zeros((len(items), self._vectors.stop - self._vectors.start), np.float32)
         vectors[inside] = matrix[self._vectors, items[inside]].T
-        return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+        vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+        return vectors

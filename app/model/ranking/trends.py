@@ -82,7 +82,16 @@ class LiveTrends:
 
 
 @kernel
-def _add(sums, first_us, growth, newest_us, half_lives_us, item, time_us, pull):
+def _add(
+    sums: Floats,
+    first_us: Ints,
+    growth: Floats,
+    newest_us: int,
+    half_lives_us: Floats,
+    item: Ints,
+    time_us: Ints,
+    pull: Floats,
+) -> int:
     fading = len(half_lives_us)
     for e in range(len(item)):
         if pull[e] > 0:
