@@ -139,6 +139,22 @@ def expect(
     )
 
 
+def smoothed_means(
+    layout: Layout,
+    *,
+    rating: Floats,
+    weight: Floats,
+    dynamics: Dynamics,
+    posterior: Posterior,
+    noise_variance: float,
+) -> Floats:
+    """(ratings, size) The states behind `expect`'s sums, at ratings of no weight too."""
+    means = np.empty((layout.log.size, padded_width(dynamics.size)))
+    line = layout.timeline(rating, weight / noise_variance)
+    _smooth_means(*prepare(layout, dynamics, posterior), line, means)
+    return means[:, : dynamics.size]
+
+
 def add_up(parts: Iterable[Moments], item_count: int) -> Moments:
     """The moments of all users, with a row for every item. Holds one part at a time."""
     remaining = iter(parts)
@@ -165,6 +181,18 @@ def _merge_gaps(parts: list[GapMoments]) -> GapMoments:
         for total, column in zip(sums, part[1:], strict=True):
             total[np.searchsorted(steps, part.steps)] += column
     return GapMoments(steps, *sums)
+
+
+@kernel
+def _smooth_means(
+    world: Environment, track: Track, pooled: Floats, line: Timeline, means: Floats
+) -> None:
+    for user in range(len(line.user_starts) - 1):
+        run_forward(world, line, user, track, pooled)
+        run_backward(world, line, user, track)
+        begin = line.step_starts[line.user_starts[user]]
+        end = line.step_starts[line.user_starts[user + 1]]
+        copy_matrix(track.rating_mean, means[begin:end], end - begin)
 
 
 @kernel
