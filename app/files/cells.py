@@ -81,8 +81,7 @@ def are_plain_ids(cells: Sequence[Cell]) -> bool:
         text.isprintable()
         and not any(mark in text for mark in " '#\\+")  # what `read_id` trims, unwraps or refuses
         and unicodedata.is_normalized("NFC", text)
-        and all(cells)
-        and max(map(len, cells), default=0) <= MAX_ID_LENGTH
+        and all(1 <= length <= MAX_ID_LENGTH for length in set(map(len, cells)))
         and ("." not in text or {".", ".."}.isdisjoint(cells))
     )
 

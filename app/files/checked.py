@@ -1,5 +1,6 @@
 """A file that has been checked whole, and waits on disk to be stored."""
 
+import gc
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
@@ -43,7 +44,7 @@ class CheckedFile(Generic[T]):
     def chunks(self) -> Iterator[list[T]]:
         """The records in the file's order. Each call starts again from the first."""
         records = chain.from_iterable(self._unpack(self._packs()))
-        while chunk := list(islice(records, self._chunk_size)):
+        while chunk := _take(records, self._chunk_size):
             yield chunk
 
     def _packs(self) -> Iterator[Any]:
@@ -66,6 +67,17 @@ class CheckedFile(Generic[T]):
             )
         self.skipped += len(faults)
         self.problems += map(table.explain, faults[: _PROBLEMS_KEPT - len(self.problems)])
+
+
+def _take(records: Iterator[T], count: int) -> list[T]:
+    """Records hold no cycles, yet looking for some would double the time that making them takes."""
+    if not gc.isenabled():
+        return list(islice(records, count))
+    gc.disable()
+    try:
+        return list(islice(records, count))
+    finally:
+        gc.enable()
 
 
 @contextmanager

@@ -30,6 +30,13 @@ def is_clock(text: str) -> bool:
     return bool(_CLOCK.fullmatch(text.strip().lower()))
 
 
+def read_clock(text: str) -> time:
+    """Raises ValueError unless this is a time of day and no more."""
+    if clock := _CLOCK.fullmatch(text.lower()):
+        return _time_of_day(clock)
+    raise ValueError(text)
+
+
 def readings(text: str) -> dict[str, datetime]:
     """The moment under each order of day, month and year that the text allows.
 
@@ -48,7 +55,7 @@ def readings(text: str) -> dict[str, datetime]:
     if clock := _CLOCK.search(text):
         text = f"{text[: clock.start()]} {text[clock.end() :]}"
         try:
-            time_of_day = _read_clock(clock)
+            time_of_day = _time_of_day(clock)
         except ValueError:
             return {}
     parts = [part for part in _GAP.split(_FILLER.sub("", text)) if part]
@@ -56,7 +63,7 @@ def readings(text: str) -> dict[str, datetime]:
     return {order: datetime.combine(day, time_of_day) for order, day in days.items()}
 
 
-def _read_clock(clock: re.Match[str]) -> time:
+def _time_of_day(clock: re.Match[str]) -> time:
     hour = int(clock["hour"])
     if clock["half"]:
         if hour > 12:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from itertools import repeat
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import SECOND_US, parse_time
@@ -18,8 +19,10 @@ _SHEET_EPOCH = _EPOCH.replace(year=1899, month=12, day=30, tzinfo=None)
 _MICROSECOND = timedelta(microseconds=1)
 _SHEET_DAYS = (25_569, 73_051)  # 1970 to 2100; as Unix seconds, all on 1 January 1970
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?", re.ASCII)
+_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")  # 1.71405E+12 is off by up to 83 minutes
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _RECENT_SECONDS = 10**8  # 1973: above every other meaning of a number
+_FAR_US = 10**17  # the year 5138
 
 
 def _as_number(cell: Cell) -> int | float | None:
@@ -45,42 +48,53 @@ class TimeReader:
         self._zone = options.zone()
         self._look_ahead = look_ahead
         self._remembered = Remembered(self.read)
+        self._days = Remembered(self._read_day)
+        self._clocks = Remembered(dates.read_clock)
         self.notes: dict[str, str] = {}
         """The conventions that were applied, by subject."""
 
     def read_all(self, cells: Sequence[Cell]) -> Sequence[int | None]:
-        with suppress(TypeError, ValueError, IndexError):
-            return self._all_unix(cells) or self._all_iso(cells)
+        """Quickly if the cells are all of one usual kind, else one by one."""
+        for read_kind in (_read_unix, self._read_iso, self._read_days_and_clocks):
+            with suppress(TypeError, ValueError, IndexError):
+                return read_kind(cells)
         return self._remembered.read_all(cells)
 
-    def _all_unix(self, cells: Sequence[Cell]) -> list[int] | None:
-        are_integers = type(cells[0]) is int and set(map(type, cells)) == {int}
-        if not are_integers and not "".join(cells).isdecimal():
-            return None
-        values = list(map(int, cells))
-        low, high = min(values), max(values)
-        if low >= _RECENT_SECONDS and high < 10**11:
-            return [seconds * SECOND_US for seconds in values]
-        if low >= 10**12 and high < 10**13:
-            return [milliseconds * 1000 for milliseconds in values]
-        return None
-
-    def _all_iso(self, cells: Sequence[Cell]) -> list[int]:
-        """Raises unless the cells are ISO 8601, all with an offset or all without."""
-        if {cell[4:5] for cell in cells} != {"-"} or not "0002" < min(cells) <= max(cells) < "9999":
+    def _read_iso(self, cells: Sequence[Cell]) -> list[int]:
+        if {cell[4:5] for cell in cells} != {"-"}:
             raise ValueError
-        moments = list(map(datetime.fromisoformat, cells))
+        return self._microseconds(list(map(datetime.fromisoformat, cells)))
+
+    def _read_days_and_clocks(self, cells: Sequence[Cell]) -> list[int]:
+        """Cells such as 25/04/2024 13:30 seldom repeat, but their halves do."""
+        halves = map(str.partition, cells, repeat(" "))
+        return self._microseconds(
+            [datetime.combine(self._days[day], self._clocks[clock]) for day, _, clock in halves]
+        )
+
+    def _read_day(self, text: str) -> date:
+        moment = self.read_date(text)
+        if moment.timetz() != time():
+            raise ValueError
+        return moment.date()
+
+    def _microseconds(self, moments: list[datetime]) -> list[int]:
         epoch = _EPOCH
-        if moments[0].tzinfo is None:
-            if self._zone is not UTC:
-                raise ValueError
+        if self._zone is not UTC:
+            moments = list(map(self._in_zone, moments))
+        elif moments[0].tzinfo is None:
             self._note_zone()
             epoch = _EPOCH.replace(tzinfo=None)
-        return [(moment - epoch) // _MICROSECOND for moment in moments]
+        times_us = [(moment - epoch) // _MICROSECOND for moment in moments]
+        if min(times_us) < 0 or max(times_us) > _FAR_US:
+            raise ValueError  # `read` knows where the calendar ends
+        return times_us
 
     def read(self, cell: Cell) -> int | None:
         if is_missing(cell):
             return None
+        if isinstance(cell, str) and _ROUNDED.fullmatch(cell.strip()):
+            raise InvalidInputError("has been rounded by a spreadsheet: save it with every digit")
         if (number := _as_number(cell)) is not None:
             return self._read_number(number)
         return parse_time(self._in_zone(self.read_date(cell)))
@@ -155,6 +169,18 @@ class TimeReader:
 
     def _note_zone(self) -> None:
         self.notes["time zone"] = f"{self._zone}, for times that name none"
+
+
+def _read_unix(cells: Sequence[Cell]) -> list[int]:
+    are_integers = type(cells[0]) is int and set(map(type, cells)) == {int}
+    if are_integers or "".join(cells).isdecimal():
+        values = list(map(int, cells))
+        low, high = min(values), max(values)
+        if low >= _RECENT_SECONDS and high < 10**11:
+            return [seconds * SECOND_US for seconds in values]
+        if low >= 10**12 and high < 10**13:
+            return [milliseconds * 1000 for milliseconds in values]
+    raise ValueError
 
 
 def _is_sheet_day(number: float) -> bool:

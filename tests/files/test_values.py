@@ -1,5 +1,9 @@
 """Dates, numbers and ids, as people spell them."""
 
+import random
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -45,6 +49,24 @@ def ratings(*cells, **options):
 )
 def test_spellings_of_one_moment(spelling):
     assert times(spelling) == [us(2024, 4, 25, 13, 30)]
+
+
+@pytest.mark.parametrize("zone", ["UTC", "America/New_York"])
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y %H:%M:%S", "%m/%d/%y %I:%M:%S %p", "%d-%b-%Y %X%z", "%Y-%m-%d %X"]
+)
+def test_a_column_of_times_agrees_with_strftime_with_or_without_a_gap(form, zone):
+    seconds = random.Random(0).sample(range(10**9, 17 * 10**8), 200)
+    cells = [datetime.fromtimestamp(each, ZoneInfo(zone)).strftime(form) for each in seconds]
+    expected = [each * 10**6 for each in seconds]
+    assert times(*cells, timezone=zone) == expected
+    assert times(*cells, "", timezone=zone) == [*expected, None]
+
+
+def test_a_time_that_a_spreadsheet_has_rounded_is_refused():
+    with pytest.raises(InvalidInputError, match=r"line 2.*rounded by a spreadsheet"):
+        times("1.71405E+12")
+    assert times("1.7140518E9", "1.714051800E+09") == [us(2024, 4, 25, 13, 30)] * 2
 
 
 def test_another_date_shows_the_order_however_far_down():
