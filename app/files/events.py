@@ -1,6 +1,5 @@
 """Checks a file of events, a column at a time."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -10,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from app.domain.errors import InvalidInputError
 from app.domain.events import Event
-from app.domain.values import RatingRange, check_not_ahead, check_weight
-from app.files import cells
+from app.domain.values import DAY_US, RatingRange, check_not_ahead, check_weight
+from app.files import ids
 from app.files.cells import Remembered, is_missing
 from app.files.checked import CheckedFile, cell_fault, filling
 from app.files.columns import Layout
@@ -126,20 +125,20 @@ class _BlockReader:
         self._layout = layout
         self._now_us = now_us
         ahead = {role: table.look_ahead(layout.get(role, 0)) for role in _DEFAULTS}
-        self._times = TimeReader(options, ahead["time"])
+        self._times = TimeReader(options, ahead["time"], latest_us=now_us + DAY_US)
         self._ratings = ratings = NumberReader(options.decimal, ahead["rating"])
         self._weights = weights = NumberReader(options.decimal, ahead["weight"])
         self._types = Counter[str | None]()
-        self._decomposed_id: str | None = None
+        self._users = ids.IdReader(table, layout["user"])
+        self._items = ids.IdReader(table, layout["item"])
         verbatim = table.verbatim
-        self._read_id = cells.read_exact_id if verbatim else cells.read_id
         per_cell: dict[str, Callable[[Cell], Any]] = {
-            "user": self._read_watched_id,
-            "item": self._read_watched_id,
+            "user": self._users.read,
+            "item": self._items.read,
             "rating": lambda c: None if is_missing(c) else rating_range.check(ratings.read(c)),
-            "type": cells.read_exact_label if verbatim else cells.read_label,
+            "type": ids.read_exact_label if verbatim else ids.read_label,
             "weight": lambda c: 1.0 if is_missing(c) else check_weight(weights.read(c)),
-            "event_id": cells.read_exact_label if verbatim else cells.read_optional_id,
+            "event_id": ids.read_exact_label if verbatim else ids.read_optional_id,
         }
         self._remembered = {role: Remembered(read) for role, read in per_cell.items()}
 
@@ -162,9 +161,9 @@ class _BlockReader:
     def _read_column(self, role: str, column_cells: Sequence[Cell]) -> Sequence[Any]:
         if role == "time":
             return self._read_times(column_cells)
-        if role in ("user", "item") and cells.are_plain_ids(column_cells):
+        if role in ("user", "item") and ids.are_plain_ids(column_cells):
             return column_cells
-        if role == "event_id" and cells.are_plain_optional_ids(column_cells):
+        if role == "event_id" and ids.are_plain_optional_ids(column_cells):
             return column_cells
         return self._remembered[role].read_all(column_cells)
 
@@ -193,19 +192,12 @@ class _BlockReader:
             raise InvalidInputError("is more than a day ahead of the clock") from None
         return times_us
 
-    def _read_watched_id(self, cell: Cell) -> str:
-        text = self._read_id(cell)
-        if not unicodedata.is_normalized("NFC", text):
-            self._decomposed_id = text
-        return text
-
     def notes(self) -> list[str]:
-        notes = [f"{subject}: {note}" for subject, note in self._times.notes.items()]
+        by_subject = self._users.notes | self._items.notes | self._times.notes
+        notes = [f"{subject}: {note}" for subject, note in by_subject.items()]
         if self._ratings.saw_decimal_comma or self._weights.saw_decimal_comma:
             notes.append("decimal mark: comma")
         if types := [show(type) for type, _ in self._types.most_common() if type is not None]:
             more = " and others" if len(self._types) > _TYPES_LISTED else ""
             notes.append(f"types: {', '.join(types[:_TYPES_LISTED])}{more}")
-        if self._decomposed_id:
-            notes.append(cells.decomposed_note(self._decomposed_id))
         return notes

@@ -11,7 +11,7 @@ import orjson
 
 from app.domain.events import Event
 from app.domain.values import format_time
-from app.files.cells import protect
+from app.files.ids import protect
 
 _NAMES = ("user_id", "item_id", "rating", "timestamp", "type", "weight", "event_id")
 _PIECE_EVENTS = 2000

@@ -1,7 +1,6 @@
 """Checks a catalogue file."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -18,9 +17,8 @@ from app.domain.items import (
     check_metadata,
     check_title,
 )
-from app.files import cells
 from app.files.categories import CategoryReader
-from app.files.cells import is_missing
+from app.files.cells import is_missing, read_boolean, read_text
 from app.files.checked import CheckedFile, cell_fault, filling
 from app.files.columns import (
     ITEM_ID_NAMES,
@@ -32,6 +30,7 @@ from app.files.columns import (
     plain_name,
 )
 from app.files.formats import open_table
+from app.files.ids import IdReader
 from app.files.metadata import Reader, choose_readers
 from app.files.numbers import NumberReader
 from app.files.options import ReadOptions
@@ -97,8 +96,8 @@ class _RowReader:
         self._options = schema.options
         layout = schema.find_columns(table)
         self._notes = describe_columns(table, layout)
-        self._decomposed_id: str | None = None
         self._id_column = layout.pop("item")
+        self._ids = IdReader(table, self._id_column)
         self._setters = [(column, self._setter(role, column)) for role, column in layout.items()]
         taken = {self._id_column, *layout.values()}
         spare = [column for column in range(len(table.names)) if column not in taken]
@@ -149,7 +148,7 @@ class _RowReader:
         fields = ItemFields()
         column = self._id_column
         try:
-            item_id = (cells.read_exact_id if self._table.verbatim else cells.read_id)(row[column])
+            item_id = self._ids.read(row[column])
             for column, set_field in self._setters:
                 if row[column] is not ABSENT:
                     set_field(fields, row[column])
@@ -159,17 +158,14 @@ class _RowReader:
             check_metadata(fields.get("metadata", {}))
         except InvalidInputError as error:
             return Fault(line, f"the metadata {error}")
-        if not unicodedata.is_normalized("NFC", item_id):
-            self._decomposed_id = item_id
         return ItemChange(item_id, fields)
 
     def notes(self) -> list[str]:
-        example = self._decomposed_id
-        return [*self._notes, cells.decomposed_note(example)] if example else self._notes
+        return self._notes + [f"{subject}: {note}" for subject, note in self._ids.notes.items()]
 
 
 def _set_title(fields: ItemFields, cell: Cell) -> None:
-    fields["title"] = None if is_blank(cell) else check_title(cells.read_text(cell))
+    fields["title"] = None if is_blank(cell) else check_title(read_text(cell))
 
 
 def _set_categories(reader: CategoryReader, name: str, fields: ItemFields, cell: Cell) -> None:
@@ -181,7 +177,7 @@ def _set_categories(reader: CategoryReader, name: str, fields: ItemFields, cell:
 
 def _set_available(when: bool, fields: ItemFields, cell: Cell) -> None:
     if not is_missing(cell):
-        fields["available"] = fields.get("available", True) and cells.read_boolean(cell) == when
+        fields["available"] = fields.get("available", True) and read_boolean(cell) == when
 
 
 def _set_boost(numbers: NumberReader, fields: ItemFields, cell: Cell) -> None:

@@ -43,7 +43,10 @@ def looks_like_time(cell: Cell) -> bool:
 class TimeReader:
     """Where one cell has two meanings, such as 03/04/2024 or 45407, the others decide."""
 
-    def __init__(self, options: ReadOptions, look_ahead: LookAhead) -> None:
+    def __init__(
+        self, options: ReadOptions, look_ahead: LookAhead, latest_us: int = _FAR_US
+    ) -> None:
+        self._latest_year = (_EPOCH + latest_us * _MICROSECOND).year
         self._options = options
         self._zone = options.zone()
         self._look_ahead = look_ahead
@@ -130,6 +133,8 @@ class TimeReader:
         for cell in self._look_ahead():
             if isinstance(cell, str) and cell != previous:
                 found, previous = dates.readings(cell), cell
+                if "ymd" in found and found["ymd"].year > self._latest_year:
+                    del found["ymd"]  # or nothing would ever show that 31/05/24 is not in 2031
                 orders = [order for order in orders if order in found] or orders
                 if len(orders) == 1:
                     return orders, f"as in {show(cell)}"
@@ -149,6 +154,8 @@ class TimeReader:
             return parse_time(self._in_zone(moment))
         if 1e14 <= number < 1e20:  # microseconds, or from 1e17 up nanoseconds
             return int(number) // (1 if number < 1e17 else 1000)
+        if number < _RECENT_SECONDS:
+            self.notes["times"] = f"Unix seconds, although {number:g} is then before 1974"
         return parse_time(number)
 
     @cached_property

@@ -11,7 +11,7 @@ from app.domain.values import MAX_RATING, MAX_WEIGHT, MIN_WEIGHT
 from app.files import write_events
 from tests.files.reading import NOW_US, events, us
 
-FORMULAS = ["=1+1", "+1", "-1+1", "@SUM(A1)", " =1", '"=1', "a;=1", "\uff1d1"]
+FORMULAS = ["=1+1", "+1", "-1+1", "@SUM(A1)", " =1", '"=1', "a;=1", '="1"', "\uff1d1"]
 AWKWARD = [*FORMULAS, *"'\",; \\|:\ufeff\u2028", "007", "NA", "#N/A", "Total", "1.2E+15", "e\u0301"]
 ids = st.one_of(
     st.lists(st.sampled_from([*AWKWARD, "user_id"]), min_size=1, max_size=3).map("".join),
@@ -49,6 +49,11 @@ def test_no_cell_is_a_formula_whichever_separator_a_spreadsheet_expects(delimite
         cell for row in rows for cell in row if cell.strip().startswith(tuple("=+-@\uff1d"))
     ]
     assert events(content) == records
+
+
+def test_ids_that_look_like_a_data_frames_integers_come_back_whole():
+    records = [Event("1.0", "2,0", None, 0)]
+    assert events(export(records, "csv")) == records
 
 
 def test_ordinary_ids_are_written_as_they_are():

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.domain.errors import InvalidInputError
-from app.files.cells import are_plain_optional_ids, read_exact_label, read_optional_id
-from tests.files.reading import events, us
+from app.files.ids import are_plain_optional_ids, read_exact_label, read_optional_id
+from tests.files.reading import events, items, read, us
 
 
 def column(name, *cells):
@@ -85,6 +85,17 @@ def test_the_option_settles_the_order():
     assert times("03/04/2024", date_order="mdy") == [us(2024, 3, 4)]
 
 
+def test_a_short_year_does_not_come_first_if_that_would_be_in_the_future():
+    assert times("25.04.24", "31.05.24") == [us(2024, 4, 25), us(2024, 5, 31)]
+    with pytest.raises(InvalidInputError, match="--date-order dmy or --date-order ymd"):
+        times("25.04.24")
+
+
+def test_a_number_too_small_for_a_recent_time_is_remarked_on():
+    note = "times: Unix seconds, although 2024 is then before 1974"
+    assert note in read(column("date", "2024")).description
+
+
 def test_a_column_has_one_order():
     with pytest.raises(InvalidInputError, match=r"line 3.*day first, as in '25/04/2024'"):
         times("25/04/2024", "04/25/2024")
@@ -116,7 +127,29 @@ def test_json_ids_are_exact_and_integers_are_their_text():
     assert [event[:2] for event in events(lines)] == [("7", " a"), ("007", "12")]
 
 
-FRAGMENTS = [*"ae1.' #\\N+E-\u0301\xa0\x00", "#N/A", "1.2E+15", "null", "x" * 255]
+def test_ids_lose_a_point_and_zero_only_if_their_whole_column_has_them():
+    reading = read("user,item\n17850.0,1.0\n0.0,1.1\n17850.0,1\n")
+    assert [event[:2] for event in reading.records] == [
+        ("17850", "1.0"),
+        ("0", "1.1"),
+        ("17850", "1"),
+    ]
+    assert "whole numbers: ids such as '0.0' lose their '.0'" in reading.description
+    assert list(items("id,title\n12.0,Up\n")) == ["12"]
+
+
+@pytest.mark.parametrize("text", ["1,059", "1.059", "1\xa0059", "e\u0301"])
+def test_an_id_that_may_not_be_as_meant_is_kept_and_remarked_on(text):
+    reading = read(f"user\titem\nann\t{text}\n")
+    assert reading.records[0].item_id == text
+    assert any(f"ids such as {text!a}" in note for note in reading.description)
+
+
+def test_an_id_written_as_a_formula_to_keep_its_zeros_is_its_text():
+    assert events('user,item\n="007","=""012"""\n')[0][:2] == ("007", "012")
+
+
+FRAGMENTS = [*"ae1.' #\\N+E-\u0301\xa0\x00", '="1"', "#N/A", "1.2E+15", "null", "x" * 255]
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
