@@ -1,9 +1,13 @@
 import os
+import uuid
+from contextlib import ExitStack
 from pathlib import Path
 
+import psycopg
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+POSTGRES = os.environ.get("TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/test")
 
 
 def unavailable(reason):
@@ -13,8 +17,60 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_settings_from_the_shell():
+    """Or a test might write to a real database."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.upper().startswith("DRIFTREC_")]:
+            patch.delenv(name)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     if not (SHARED / "data").is_dir():
         unavailable("the real logs in ../shared/data are not here")
     return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    try:
+        connection = psycopg.connect(POSTGRES, autocommit=True, connect_timeout=3)
+    except psycopg.OperationalError:
+        unavailable("no PostgreSQL answers at TEST_POSTGRES_URL (by default 127.0.0.1:5432)")
+    with connection:
+        yield connection
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    """An empty schema, which is much quicker to make than a database."""
+    schema = f"driftrec_test_{uuid.uuid4().hex}"
+    postgres.execute(f"CREATE SCHEMA {schema}")
+    yield f"{POSTGRES}{'&' if '?' in POSTGRES else '?'}options=-csearch_path%3D{schema}"
+    postgres.execute(f"DROP SCHEMA {schema} CASCADE")
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'driftrec.db'}"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def start():
+    """`start(url, **settings)` runs the application in this process, without a trainer."""
+    from tests.client import Client
+
+    with ExitStack() as running:
+        yield lambda url, **settings: running.enter_context(Client.of(url, **settings))
+
+
+@pytest.fixture
+def api(start, database_url):
+    return start(database_url)

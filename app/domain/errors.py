@@ -19,3 +19,7 @@ class TooLargeError(DriftrecError):
 
 class UnavailableError(DriftrecError):
     """The database is away or full, or the service is overloaded. Trying again is safe."""
+
+
+class SetupError(DriftrecError):
+    """The installation cannot run as it is set up."""

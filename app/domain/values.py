@@ -93,6 +93,10 @@ def format_time(time_us: int) -> str:
     return (_EPOCH + time_us * _MICROSECOND).isoformat().replace("+00:00", "Z")
 
 
+def format_optional_time(time_us: int | None) -> str | None:
+    return None if time_us is None else format_time(time_us)
+
+
 def check_weight(weight: float) -> float:
     if not MIN_WEIGHT <= weight <= MAX_WEIGHT:
         raise InvalidInputError(f"must be a number from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}")

@@ -20,6 +20,10 @@ class Events(NamedTuple):
     weight: Floats
 
     @classmethod
+    def none(cls) -> "Events":
+        return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+    @classmethod
     def join(cls, parts: Sequence["Events"]) -> "Events":
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 

@@ -1,0 +1,1 @@
+"""HTTP. Routes translate requests for `app.service`, and do nothing else."""

@@ -1,0 +1,88 @@
+"""Who may call what."""
+
+import hashlib
+import hmac
+import ipaddress
+from enum import IntEnum
+from functools import lru_cache
+from urllib.parse import urlsplit
+
+from starlette.exceptions import HTTPException
+
+from app.settings import Settings
+
+Headers = dict[bytes, bytes]
+
+
+class Access(IntEnum):
+    """Each level opens those below it."""
+
+    PUBLIC = 0
+    READ = 1
+    API = 2
+    ADMIN = 3
+
+
+class Guard:
+    def __init__(self, settings: Settings) -> None:
+        keys = {
+            Access.READ: settings.read_key,
+            Access.API: settings.api_key,
+            Access.ADMIN: settings.admin_key,
+        }
+        self._digests = {
+            level: _digest(key.get_secret_value().strip().encode())
+            for level, key in keys.items()
+            if key
+        }
+        self._origins = {origin.encode() for origin in settings.cors_origins}
+
+    def check(self, needed: Access, headers: Headers) -> None:
+        if not self._digests:
+            self._check_is_local(headers)
+        elif needed > Access.PUBLIC:
+            self._check_key(needed, headers)
+
+    def _check_key(self, needed: Access, headers: Headers) -> None:
+        scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
+        offered = (token if scheme.lower() == b"bearer" else b"", headers.get(b"x-api-key", b""))
+        granted = Access.PUBLIC
+        for digest in (_digest(key.strip()) for key in offered if key.strip()):
+            for level, expected in self._digests.items():
+                if hmac.compare_digest(digest, expected):
+                    granted = max(granted, level)
+        if granted == Access.PUBLIC:
+            detail = "the key is missing or wrong: send it as Authorization: Bearer or X-API-Key"
+            raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+        if granted < needed:
+            raise HTTPException(403, f"this route needs the key DRIFTREC_{needed.name}_KEY")
+
+    def _check_is_local(self, headers: Headers) -> None:
+        """Without keys, any page in the user's browser could reach loopback. Host stops one that
+        has pointed its own name here, and Origin one that calls us by ours."""
+        host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
+        if not _names_loopback(host):
+            raise HTTPException(403, "Host: with no key set, only localhost is served")
+        is_listed = origin in self._origins or b"*" in self._origins
+        if origin not in (None, b"http://" + host) and not is_listed:
+            raise HTTPException(403, "Origin: is not among DRIFTREC_CORS_ORIGINS")
+
+
+def _digest(key: bytes) -> bytes:
+    """Digests have one length, so comparing them does not reveal the key's."""
+    return hashlib.sha256(key).digest()
+
+
+@lru_cache(maxsize=16)
+def _names_loopback(host: bytes) -> bool:
+    try:
+        return is_loopback(urlsplit(f"//{host.decode()}").hostname or "")
+    except ValueError:
+        return False
+
+
+def is_loopback(name: str) -> bool:
+    try:
+        return ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return name.lower() == "localhost"

@@ -1,0 +1,51 @@
+"""Puts the application together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+
+from app.api.answers import FAILURES, answer_failure
+from app.api.gate import Gate
+from app.api.routes import admin, events, files, health, items, lists, openapi, users
+from app.api.runtime import Runtime
+from app.domain.values import Clock, system_clock
+from app.service.core import Service
+from app.settings import Settings
+
+# Routes are tried in order, so the busiest come first.
+_GROUPS = (events, lists, users, items, admin, files, health, openapi)
+
+
+def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
+    """Nothing touches the database until the application starts."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        app.state.runtime = Runtime(Service(settings, clock))
+        async with app.state.runtime.running():
+            yield
+
+    app = FastAPI(
+        title="driftrec",
+        summary="Recommendations for users whose tastes change.",
+        version=version("driftrec"),
+        lifespan=lifespan,
+        openapi_url=None,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        exception_handlers=dict.fromkeys(FAILURES, answer_failure),
+    )
+    app.router.routes.extend(route for group in _GROUPS for route in group.routes.routes)
+    app.add_middleware(Gate)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["Authorization", "X-API-Key", "X-Request-ID"],
+            expose_headers=["Retry-After", "X-Request-ID"],
+        )
+    return app

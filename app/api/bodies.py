@@ -1,0 +1,82 @@
+"""Reading request bodies within limits, whether or not they declare their length."""
+
+import asyncio
+import json
+import re
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+
+from app.domain.errors import InvalidInputError, TooLargeError, UnavailableError
+
+MIB = 2**20
+MAX_JSON_BYTES = 16 * MIB
+MAX_JSON_VALUES = 300_000
+MAX_BYTES_IN_FLIGHT = 96 * MIB
+_SILENCE_S = 30
+
+_STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+
+
+async def pieces(request: Request, limit: int) -> AsyncIterator[bytes]:
+    too_large = f"body: must be at most {limit // MIB:,} MiB"
+    declared = request.headers.get("content-length", "")
+    if declared.isdecimal() and int(declared) > limit:
+        raise TooLargeError(too_large)
+    size, has_more = 0, True
+    while has_more:
+        try:
+            async with asyncio.timeout(_SILENCE_S):
+                message = await request.receive()
+        except TimeoutError:
+            raise HTTPException(408, f"body: nothing came for {_SILENCE_S} seconds") from None
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        piece, has_more = message.get("body", b""), message.get("more_body", False)
+        if (size := size + len(piece)) > limit:
+            raise TooLargeError(too_large)
+        yield piece
+
+
+class BodyBudget:
+    """Bounds the JSON bodies that one process holds at once."""
+
+    def __init__(self) -> None:
+        self._held = 0
+
+    @contextmanager
+    def holding(self) -> Iterator[bytearray]:
+        body = bytearray()
+        try:
+            yield body
+        finally:
+            self._held -= len(body)
+
+    async def fill(self, body: bytearray, request: Request) -> None:
+        if request.headers.get("content-encoding", "identity") != "identity":
+            raise HTTPException(415, "Content-Encoding: a JSON body must not be compressed")
+        async for piece in pieces(request, MAX_JSON_BYTES):
+            if self._held + len(piece) > MAX_BYTES_IN_FLIGHT:
+                raise UnavailableError("too many large requests are under way")
+            body += piece
+            self._held += len(piece)
+
+
+def parse_json(body: bytearray) -> object:
+    """Lets NaN, lone surrogates and bytes that are not UTF-8 through: the fields' own checks
+    refuse them, and can say where they are."""
+    # Parsed, a small value takes many times its bytes.
+    if _values(body) > MAX_JSON_VALUES and _values(_STRINGS.sub(b"", body)) > MAX_JSON_VALUES:
+        raise TooLargeError(f"body: must hold at most {MAX_JSON_VALUES:,} JSON values")
+    try:
+        return json.loads(body.decode(errors="surrogateescape").removeprefix("\ufeff"))
+    except RecursionError:
+        raise InvalidInputError("body: is nested too deeply") from None
+    except ValueError as error:
+        raise InvalidInputError(f"body: is not valid JSON: {error}") from None
+
+
+def _values(text: bytes | bytearray) -> int:
+    return text.count(b",") + text.count(b"[") + text.count(b"{")

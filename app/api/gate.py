@@ -1,0 +1,73 @@
+"""What every request passes through: it gets an id, and leaves a log line and a timing."""
+
+import logging
+import random
+import re
+import time
+
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.api.answers import problem
+from app.api.metrics import observe_request
+from app.logs import request_id
+
+_USABLE_ID = re.compile(rb"[\w.:-]{1,100}")
+_CLIENT_LEFT = 499
+
+_log = logging.getLogger("app.requests")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        # The server has decoded %2F, which would split an id in two. `Route` decodes each part.
+        scope["path"] = scope["raw_path"].partition(b"?")[0].decode(errors="surrogateescape")
+        started_s, status, this_id = time.perf_counter(), 0, _request_id(scope)
+        token = request_id.set(this_id.decode())
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                own = (b"x-request-id", this_id), (b"x-content-type-options", b"nosniff")
+                message["headers"] = [*message["headers"], *own]
+            await send(message)
+
+        try:
+            await self._app(scope, receive, send_with_id)
+        except ClientDisconnect:
+            status = _CLIENT_LEFT
+        except Exception:
+            _log.exception("the request failed")
+            if status:  # too late to say so, except by breaking the connection
+                raise
+            detail = f"an internal error; the log has it under the request id {this_id.decode()}"
+            await problem(detail, 500)(scope, receive, send_with_id)
+        finally:
+            _note(scope, status, time.perf_counter() - started_s)
+            request_id.reset(token)
+        return None
+
+
+def _request_id(scope: Scope) -> bytes:
+    for name, value in scope["headers"]:
+        if name == b"x-request-id" and _USABLE_ID.fullmatch(value):
+            return bytes(value)
+    return b"%016x" % random.getrandbits(64)
+
+
+def _note(scope: Scope, status: int, seconds: float) -> None:
+    """By the route's pattern: a path holds users' ids, which must not outlive their erasure."""
+    route = scope.get("route")
+    is_known = route is not None and scope["method"] in (getattr(route, "methods", None) or ())
+    method, pattern = (scope["method"], scope["route"].path) if is_known else ("other", "other")
+    observe_request(method, pattern, status, seconds)
+    if _log.isEnabledFor(logging.INFO) and not (pattern.startswith("/health") and status == 200):
+        ms = round(1000 * seconds, 2)
+        fields = {"method": method, "route": pattern, "status": status, "ms": ms}
+        _log.info("%s %s %d %s ms", method, pattern, status, ms, extra={"fields": fields})

@@ -1,0 +1,167 @@
+"""Import and export."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Mapping
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import orjson
+from fastapi import HTTPException, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import Field, create_model
+
+from app.api.access import Access
+from app.api.answers import as_problem, json_response
+from app.api.bodies import MIB, pieces
+from app.api.fields import Input, Text
+from app.api.routing import Routes, TheRuntime, TheService
+from app.api.runtime import Runtime
+from app.domain.errors import DriftrecError, UnavailableError
+from app.files import write_events
+from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
+from app.files.options import ReadOptions
+from app.service import stats, transfer
+from app.service.transfer import EventsReport, ItemsReport, Report
+
+routes = Routes("Files", Access.ADMIN)
+
+MAX_UPLOAD_BYTES = 4096 * MIB
+_PROGRESS_EVERY_S = 0.5
+_JSON_LINES = "application/x-ndjson"
+_UPLOAD = {
+    "requestBody": {
+        "description": "The file itself, as `curl --data-binary @FILE` sends it.",
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+_WITH_PROGRESS: dict[int, Any] = {200: {"content": {_JSON_LINES: {}}}}
+
+
+class ImportQuery(Input):
+    dry_run: bool = Field(False, description="Check the file and say how it reads; store nothing.")
+    progress: bool = Field(
+        False,
+        description="Answer in JSON Lines: `stage` and `share` as the work goes on, and last the "
+        "report, or a `detail` if it failed.",
+    )
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**self.model_dump(exclude={"dry_run", "progress"}, exclude_none=True))
+
+
+def _with_options(name: str, meanings: Mapping[str, str]) -> Any:
+    is_text = {field.name: field.type == str | None for field in fields(ReadOptions)}
+    added: dict[str, Any] = {
+        option: ((Text if is_text[option] else bool) | None, Field(None, description=meaning))
+        for option, meaning in meanings.items()
+    }
+    return create_model(name, __base__=ImportQuery, **added)
+
+
+if TYPE_CHECKING:
+    EventsQuery = ImportQuery
+    ItemsQuery = ImportQuery
+else:
+    EventsQuery = _with_options("EventsQuery", EVENT_OPTIONS)
+    ItemsQuery = _with_options("ItemsQuery", ITEM_OPTIONS)
+
+
+class ExportQuery(Input):
+    format: Literal["csv", "jsonl"] = "csv"
+
+
+@routes.add(
+    "POST",
+    "/v1/admin/import",
+    response_model=EventsReport,
+    responses=_WITH_PROGRESS,
+    openapi_extra=_UPLOAD,
+)
+async def import_events(
+    runtime: TheRuntime, request: Request, query: Annotated[EventsQuery, Query()]
+) -> Response:
+    """Import a file of events. It is checked whole first; importing it again changes nothing."""
+    return await _import(transfer.import_events, runtime, request, query)
+
+
+@routes.add(
+    "POST",
+    "/v1/admin/import-items",
+    response_model=ItemsReport,
+    responses=_WITH_PROGRESS,
+    openapi_extra=_UPLOAD,
+)
+async def import_items(
+    runtime: TheRuntime, request: Request, query: Annotated[ItemsQuery, Query()]
+) -> Response:
+    """Import a catalogue file. Fields that it has no column for are left as they are."""
+    return await _import(transfer.import_items, runtime, request, query)
+
+
+@routes.add(
+    "GET",
+    "/v1/admin/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/csv": {}, _JSON_LINES: {}}}},
+)
+def export_events(service: TheService, query: Annotated[ExportQuery, Query()]) -> Response:
+    """Every event, in a form that imports back to the same events."""
+    headers = {
+        "Content-Disposition": f'attachment; filename="events.{query.format}"',
+        "X-Event-Count": str(stats.event_count(service)),
+    }
+    content = write_events(transfer.all_events(service), query.format)
+    kind = "text/csv" if query.format == "csv" else _JSON_LINES
+    return StreamingResponse(content, headers=headers, media_type=kind)
+
+
+async def _import(
+    store: Callable[..., Report], runtime: Runtime, request: Request, query: ImportQuery
+) -> Response:
+    options, status = query.read_options(), {"stage": "checking", "share": 0.0}
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise HTTPException(415, "Content-Type: send the file itself as the body, not a form")
+    if runtime.is_importing:
+        raise HTTPException(429, "another import is under way", {"Retry-After": "5"})
+    runtime.is_importing = True
+    upload = NamedTemporaryFile(prefix="driftrec-upload-")  # noqa: SIM115
+
+    def clean_up(_task: object = None) -> None:
+        runtime.is_importing = False
+        upload.close()
+
+    try:
+        async for piece in pieces(request, MAX_UPLOAD_BYTES):
+            upload.write(piece)
+        upload.flush()
+    except BaseException as error:
+        clean_up()
+        if isinstance(error, OSError):
+            raise UnavailableError(f"there is no room for the upload: {error.strerror}") from None
+        raise
+    work = partial(
+        store,
+        runtime.service,
+        Path(upload.name),
+        options,
+        dry_run=query.dry_run,
+        progress=lambda stage, share: status.update(stage=stage, share=round(share, 3)),
+    )
+    task = asyncio.ensure_future(runtime.in_thread(work))
+    task.add_done_callback(clean_up)
+    if query.progress:
+        return StreamingResponse(_progress_lines(task, status), media_type=_JSON_LINES)
+    return json_response(await asyncio.shield(task))
+
+
+async def _progress_lines(task: asyncio.Future[Report], status: object) -> AsyncIterator[bytes]:
+    while not task.done():
+        yield orjson.dumps(status) + b"\n"
+        await asyncio.wait([task], timeout=_PROGRESS_EVERY_S)
+    try:
+        yield orjson.dumps(task.result()) + b"\n"
+    except DriftrecError as error:
+        yield orjson.dumps(as_problem(str(error))) + b"\n"

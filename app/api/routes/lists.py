@@ -1,0 +1,179 @@
+"""Lists and predictions: all that the read key opens."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import Query
+from pydantic import BaseModel, Field
+
+from app.api.access import Access
+from app.api.fields import Id, Input, Options, Text, TextId, TimeUs, batch_of, example
+from app.api.routes.events import AnonymousEvent, checked
+from app.api.routing import Routes, TheService
+from app.service import predict, recommend
+from app.service.lists import MAX_LENGTH, ItemList, ListOptions
+from app.service.predict import Predictions
+
+routes = Routes("Lists", Access.READ)
+
+
+def _repeatable(meaning: str) -> Any:
+    return Field(default_factory=list, max_length=10_000, fail_fast=True, description=meaning)
+
+
+class _At(Options):
+    at: TimeUs | None = Field(
+        None,
+        description="The moment in question. By default the newest event's, or now if earlier.",
+    )
+
+
+class _Ranked(Options):
+    rank_by: Literal["relevance", "rating"] = Field(
+        "relevance", description="Likely to be taken up and liked, or by predicted rating alone."
+    )
+
+
+class _Described(_At):
+    metadata: bool = Field(False, description="Add each item's categories and metadata.")
+
+
+class _Length(Options):
+    k: int = Field(10, ge=1, le=MAX_LENGTH, description="How many entries.")
+
+
+class _Repeat(Options):
+    repeat: bool = Field(False, description="Also consider what the user has already had.")
+
+
+class _Filtered(_Described, _Length):
+    category: list[Id] = _repeatable("Only items in any of these categories.")
+    exclude: list[Id] = _repeatable("Items to leave out.")
+    cursor: Text | None = Field(
+        None, description="The `next_cursor` of the page before; repeat its other parameters."
+    )
+
+
+class _Unseen(_Repeat):
+    seen_type: list[Id] = _repeatable("Only events of these types make an item not new.")
+
+
+class SimilarQuery(_Filtered):
+    diversity: float = Field(0, ge=0, le=1, description="Trades score for variety.")
+
+
+class TrendingQuery(SimilarQuery, _Ranked):
+    explore: float = Field(0, ge=0, le=1, description="Thompson sampling: 1 is the posterior.")
+    seed: int | None = Field(None, ge=0, lt=2**64, description="Makes `explore` repeatable.")
+
+
+class ListQuery(TrendingQuery, _Unseen):
+    pass
+
+
+class QuestionsQuery(_Filtered, _Unseen):
+    pass
+
+
+class RankQuery(_Described, _Ranked):
+    pass
+
+
+class AudienceQuery(_At, _Length, _Ranked, _Repeat):
+    pass
+
+
+class Basket(ListQuery):
+    """The list's options may stand here or in the query."""
+
+    model_config = example({"events": [{"item_id": "m17"}, {"item_id": "m3", "rating": 5}], "k": 5})
+
+    events: Annotated[list[AnonymousEvent], batch_of("What the visitor has done.")] = []  # noqa: RUF012
+
+
+class Candidates(RankQuery):
+    """The options may stand here or in the query."""
+
+    model_config = example({"item_ids": ["m17", "m3", "m42"]})
+
+    item_ids: list[Id] = batch_of("The items to put in order.")
+
+
+class Pair(Input):
+    user_id: Id
+    item_id: Id
+
+
+class Pairs(_At):
+    model_config = example({"pairs": [{"user_id": "ann", "item_id": "m17"}]})
+
+    pairs: list[Pair] = batch_of("Answered in the same order.")
+
+
+_RENAMED = {"at": "at_us", "category": "categories", "seen_type": "seen_types"}
+
+
+def list_options(*sources: BaseModel, **fixed: Any) -> ListOptions:
+    """What the caller has set; the later source wins."""
+    given = {
+        _RENAMED.get(name, name): getattr(source, name)
+        for source in sources
+        for name in source.model_fields_set
+        if name not in ("events", "item_ids")
+    }
+    return ListOptions(**given, **fixed)
+
+
+@routes.add("GET", "/v1/users/{user_id}/recommendations", quick=True)
+def recommend_to_user(
+    service: TheService, user_id: TextId, query: Annotated[ListQuery, Query()]
+) -> ItemList:
+    """A user's list, from their state after their latest event.
+
+    An unknown user gets what is trending, with `cold_start` true.
+    """
+    return recommend.for_user(service, user_id, list_options(query))
+
+
+@routes.add("POST", "/v1/predictions", quick=True)
+def predict_ratings(service: TheService, body: Pairs) -> Predictions:
+    """The rating that each user would give each item, with its standard deviation."""
+    return predict.predict(service, [(pair.user_id, pair.item_id) for pair in body.pairs], body.at)
+
+
+@routes.add("GET", "/v1/trending", quick=True)
+def list_trending(service: TheService, query: Annotated[TrendingQuery, Query()]) -> ItemList:
+    """The list for nobody in particular."""
+    return recommend.trending(service, list_options(query))
+
+
+@routes.add("POST", "/v1/recommendations")
+def recommend_to_visitor(
+    service: TheService, body: Basket, query: Annotated[ListQuery, Query()]
+) -> ItemList:
+    """A list for an anonymous visitor or a basket. Nothing is stored."""
+    basket = checked(service, body.events, "events").events
+    return recommend.for_basket(service, basket, list_options(query, body))
+
+
+@routes.add("POST", "/v1/users/{user_id}/rank")
+def rank_items(
+    service: TheService, user_id: TextId, body: Candidates, query: Annotated[RankQuery, Query()]
+) -> ItemList:
+    """Your own candidates, in this user's order. Deleted and unavailable items are left out."""
+    return recommend.rank(service, user_id, body.item_ids, list_options(query, body, repeat=True))
+
+
+@routes.add("GET", "/v1/users/{user_id}/questions")
+def list_questions(
+    service: TheService, user_id: TextId, query: Annotated[QuestionsQuery, Query()]
+) -> ItemList:
+    """Well-known items whose ratings would teach the model most about this user."""
+    return recommend.questions(service, user_id, list_options(query))
+
+
+@routes.add("GET", "/v1/items/{item_id}/similar", quick=True)
+def list_similar(
+    service: TheService, item_id: TextId, query: Annotated[SimilarQuery, Query()]
+) -> ItemList:
+    """Items like this one."""
+    return recommend.similar(service, item_id, list_options(query))

@@ -1,0 +1,75 @@
+"""Looking at users, erasing them and merging them."""
+
+from typing import Annotated
+
+from fastapi import Query
+from pydantic import Field
+
+from app.api.access import Access
+from app.api.fields import Id, Input, PageQuery, Text, TextId, example
+from app.api.routing import Routes, TheService
+from app.service import erase, profiles
+from app.service.erase import Merged
+from app.service.profiles import History, Trajectory, UserPage, UserState
+
+routes = Routes("Users", Access.API)
+
+
+class UsersQuery(PageQuery):
+    q: Text = Field("", description="Only ids that begin with this.")
+
+
+class TrajectoryQuery(Input):
+    limit: int = Field(500, ge=1, le=5000, description="A longer path is thinned evenly.")
+
+
+class MergeSource(Input):
+    model_config = example({"source_user_id": "visitor-81"})
+
+    source_user_id: Id
+
+
+@routes.add("GET", "/v1/users")
+def list_users(service: TheService, query: Annotated[UsersQuery, Query()]) -> UserPage:
+    """Users, in order of id."""
+    return profiles.page(service, limit=query.limit, cursor=query.cursor, prefix=query.q)
+
+
+@routes.add("GET", "/v1/users/{user_id}", quick=True)
+def get_user(service: TheService, user_id: TextId) -> UserState:
+    """The user's filtered mean and covariance."""
+    return profiles.state(service, user_id)
+
+
+@routes.add("GET", "/v1/users/{user_id}/trajectory")
+def get_trajectory(
+    service: TheService, user_id: TextId, query: Annotated[TrajectoryQuery, Query()]
+) -> Trajectory:
+    """The user's filtered and smoothed states over time, with variances."""
+    return profiles.trajectory(service, user_id, limit=query.limit)
+
+
+@routes.add("GET", "/v1/users/{user_id}/ratings")
+def list_history(
+    service: TheService, user_id: TextId, query: Annotated[PageQuery, Query()]
+) -> History:
+    """The user's events, newest first."""
+    return profiles.history(service, user_id, limit=query.limit, cursor=query.cursor)
+
+
+@routes.add("DELETE", "/v1/users/{user_id}", status_code=204)
+def erase_user(service: TheService, user_id: TextId) -> None:
+    """Erase the user's events and state."""
+    erase.erase(service, user_id)
+
+
+@routes.add("DELETE", "/v1/users/{user_id}/ratings/{item_id}", status_code=204)
+def erase_events(service: TheService, user_id: TextId, item_id: TextId) -> None:
+    """Erase the user's events with one item. The state is as if they had never come."""
+    erase.erase(service, user_id, item_id=item_id)
+
+
+@routes.add("POST", "/v1/users/{user_id}/merge")
+def merge_users(service: TheService, user_id: TextId, body: MergeSource) -> Merged:
+    """Move another user's events to this one, as when a visitor signs in."""
+    return erase.merge(service, user_id, source_user_id=body.source_user_id)

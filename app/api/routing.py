@@ -1,0 +1,170 @@
+"""Routes that FastAPI documents from their signatures, and that we bind ourselves.
+
+FastAPI's own binding takes longer than a whole list, ignores unknown parameters, reads bodies of
+any size, and reads them before it checks the key. An endpoint here may take `service`, `runtime`,
+`request`, a `query` model, a `body` model, and the parameters of its path.
+"""
+
+import inspect
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from urllib.parse import parse_qsl, unquote
+
+from fastapi import Depends, Request, Response
+from fastapi.routing import APIRoute
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from app.api.access import Access
+from app.api.answers import Problem, explain, json_response
+from app.api.bodies import parse_json
+from app.api.runtime import Runtime
+from app.domain.errors import InvalidInputError
+from app.service.core import Service
+from app.service.pace import NeedsThreadError
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+_QUICK_BODY_BYTES = 16_384
+_FAILURES: dict[int | str, dict[str, Any]] = {
+    422: {"model": Problem, "description": "Bad input. Nothing was changed."},
+    "4XX": {"model": Problem, "description": "No key, no such thing, or too large."},
+    503: {"model": Problem, "description": "Overloaded, or the database is away. Try again."},
+}
+
+
+def _runtime(request: Request) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+def _service(request: Request) -> Service:
+    return _runtime(request).service
+
+
+TheRuntime = Annotated[Runtime, Depends(_runtime)]
+TheService = Annotated[Service, Depends(_service)]
+
+
+class NoQuery(BaseModel, extra="forbid"):
+    pass
+
+
+class Route(APIRoute):
+    """A plain function runs in a thread; a `quick` one tries the event loop first."""
+
+    def __init__(
+        self, path: str, endpoint: Callable[..., Any], *, access: Access, quick: bool, **docs: Any
+    ) -> None:
+        self.access, self._quick = access, quick
+        super().__init__(path, endpoint, **docs)
+        hints = get_type_hints(endpoint, include_extras=True)
+        self._wanted = hints.keys() - {"return"}
+        self._is_async = inspect.iscoroutinefunction(endpoint)
+        self._path_types = {name: TypeAdapter(hints[name]) for name in self.param_convertors}
+        self._body_model: type[BaseModel] | None = hints.get("body")
+        self._query_model = get_args(hints["query"])[0] if "query" in hints else NoQuery
+        fields = self._query_model.model_fields
+        self._repeatable = {
+            n for n, field in fields.items() if get_origin(field.annotation) is list
+        }
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self._handle
+
+    async def _handle(self, request: Request) -> Response:
+        runtime = _runtime(request)
+        runtime.guard.check(self.access, dict(request.scope["headers"]))
+        given = {"runtime": runtime, "service": runtime.service, "request": request}
+        arguments: dict[str, Any] = {name: given[name] for name in self._wanted & given.keys()}
+        arguments |= self._read_path(request.scope["path_params"])
+        if "query" in self._wanted:
+            arguments["query"] = self._read_query(request.scope["query_string"])
+        elif request.scope["query_string"] and self.access > Access.PUBLIC:
+            self._read_query(request.scope["query_string"])
+        if self._body_model is None:
+            return await self._call(runtime, arguments)
+        with runtime.bodies.holding() as body:
+            await runtime.bodies.fill(body, request)
+            read = partial(_read_body, self._body_model, body)
+            is_small = len(body) <= _QUICK_BODY_BYTES
+            arguments["body"] = read() if is_small else await runtime.in_thread(read)
+            return await self._call(runtime, arguments)
+
+    async def _call(self, runtime: Runtime, arguments: dict[str, Any]) -> Response:
+        if self._is_async:
+            return self._respond(await self.endpoint(**arguments))
+        if self._quick:
+            try:
+                return self._respond(self.endpoint(**arguments))
+            except NeedsThreadError:
+                pass
+        return await runtime.in_thread(lambda: self._respond(self.endpoint(**arguments)))
+
+    def _respond(self, result: object) -> Response:
+        if result is None:
+            return Response(status_code=204)
+        return result if isinstance(result, Response) else json_response(result)
+
+    def _read_path(self, texts: dict[str, str]) -> dict[str, Any]:
+        """They are still percent-encoded: see `Gate`."""
+        values = {}
+        for name, text in texts.items():
+            try:
+                text = unquote(text, errors="surrogateescape")
+                values[name] = self._path_types[name].validate_python(text)
+            except ValidationError as error:
+                raise explain(error, name) from None
+        return values
+
+    def _read_query(self, raw: bytes) -> BaseModel:
+        values: dict[str, Any] = {}
+        text = raw.decode(errors="surrogateescape")
+        for name, value in parse_qsl(text, keep_blank_values=True, errors="surrogateescape"):
+            if name in self._repeatable:
+                values.setdefault(name, []).append(value)
+            elif values.setdefault(name, value) != value:
+                raise InvalidInputError(f"{name[:100]}: must be given only once")
+        try:
+            query: BaseModel = self._query_model.model_validate(values)
+        except ValidationError as error:
+            raise explain(error, "query") from None
+        return query
+
+
+def _read_body(model: type[BaseModel], body: bytearray) -> BaseModel:
+    try:
+        return model.model_validate(parse_json(body))
+    except ValidationError as error:
+        raise explain(error, "body") from None
+
+
+class Routes:
+    """A group of routes. It must say what access they need, so none is open by accident."""
+
+    def __init__(self, tag: str, access: Access) -> None:
+        self._tag, self._access = tag, access
+        self.routes: list[Route] = []
+
+    def add(
+        self,
+        method: str,
+        path: str,
+        *,
+        access: Access | None = None,
+        quick: bool = False,
+        **docs: Any,
+    ) -> Callable[[Endpoint], Endpoint]:
+        """`docs` are FastAPI's own options."""
+        access = self._access if access is None else access
+        docs["responses"] = _FAILURES | docs.get("responses", {})
+        security: list[dict[str, list[str]]] = [{"bearer": []}, {"header": []}] if access else []
+        extra = {"security": security, "x-access": access.name.lower()}
+        docs["openapi_extra"] = extra | docs.get("openapi_extra", {})
+
+        def register(endpoint: Endpoint) -> Endpoint:
+            docs.update(methods=[method], tags=[self._tag], operation_id=endpoint.__name__)
+            self.routes.append(Route(path, endpoint, access=access, quick=quick, **docs))
+            return endpoint
+
+        return register

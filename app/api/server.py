@@ -1,0 +1,100 @@
+"""Runs the application under uvicorn, with its trainer beside it."""
+
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import uvicorn
+from uvicorn.supervisors import Multiprocess
+
+from app.api.access import is_loopback
+from app.domain.errors import SetupError
+from app.logs import configure_logging
+from app.orphans import end_with_parent
+from app.settings import Settings
+from app.store.database import Database
+from app.store.migrate import migrate
+from app.training.process import supervised_trainer
+
+_DRAIN_S = 20
+_WORKER_START_S = 300
+
+_log = logging.getLogger(__name__)
+
+
+def serve(
+    settings: Settings,
+    *,
+    host: str,
+    port: int,
+    workers: int = 1,
+    with_trainer: bool = True,
+    announce: Callable[[str], None] = lambda url: _log.info("serving at %s", url),
+) -> None:
+    """Until SIGTERM or Ctrl-C, after which the requests under way are answered."""
+    if not settings.has_keys and not is_loopback(host):
+        raise SetupError(f"set DRIFTREC_API_KEY or DRIFTREC_ADMIN_KEY to serve on {host or 'all'}")
+    configure_logging(settings)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # uvicorn raises it again once drained
+    with ExitStack() as stack:
+        listener = stack.enter_context(_bind(host, port))
+        database = Database(settings.database_url.get_secret_value())
+        migrate(database)
+        database.close()
+        if with_trainer:
+            stack.enter_context(supervised_trainer(settings))
+        config = uvicorn.Config(
+            partial(_load_app, settings),
+            factory=True,
+            workers=workers,
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+            timeout_graceful_shutdown=_DRAIN_S,
+            timeout_worker_healthcheck=_WORKER_START_S,
+        )
+        announce(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        if workers > 1:
+            folder = stack.enter_context(TemporaryDirectory(prefix="driftrec-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            Multiprocess(config, sockets=[listener]).run()
+        else:
+            server = uvicorn.Server(config)
+            server.run([listener])
+            if not server.started:
+                raise SetupError("the service could not start: the log above says why")
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Before anything slow, so that a port in use is reported at once. It does not listen yet."""
+    listener = socket.socket(
+        socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP
+    )
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        raise SetupError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
+    return listener
+
+
+def _load_app(settings: Settings) -> Any:
+    """Runs in each worker."""
+    configure_logging(settings)
+    end_with_parent()
+    from app.api.application import create_app
+
+    app = create_app(settings)
+    gc.freeze()  # or each full collection walks everything that the imports made
+    return app

@@ -1,0 +1,62 @@
+"""The command that measures accuracy on a log."""
+
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.cli.files import File, with_read_options
+from app.cli.terminal import progress_bar
+from app.files.option_help import EVENT_OPTIONS
+from app.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from app.evaluation.protocol import Figures
+
+_HEADINGS = ("RMSE", "90% covers", "nDCG@10", "recall@10", "catalogue")
+_FORMATS = (".4f", ".1%", ".4f", ".4f", ".1%")
+
+
+@with_read_options(EVENT_OPTIONS)
+def evaluate(
+    file: File,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    retrain_every: Annotated[
+        int | None,
+        typer.Option(
+            min=1, help="Replay the whole log from an empty model, training after this many events."
+        ),
+    ] = None,
+    baselines: Annotated[bool, typer.Option(help="Also replay the baselines.")] = True,
+    **options: Any,
+) -> None:
+    """Train on the first 80% of a log, replay the rest, and compare with baselines.
+
+    It runs the code that serves, on a scratch database, and never opens yours.
+    """
+    from app.evaluation.compare import compare, read_split
+    from app.settings import Settings
+
+    settings = Settings.load()
+    with progress_bar() as progress:
+        data = read_split(file, ReadOptions(**options), settings, progress)
+        data = data.from_the_start() if retrain_every else data
+        results = compare(
+            data, settings, retrain_every=retrain_every, with_baselines=baselines, progress=progress
+        )
+    history, replayed = len(data.history), sum(map(len, data.visits))
+    if as_json:
+        systems = {name: figures._asdict() for name, figures in results.items()}
+        report = {"history_events": history, "replayed_events": replayed, "systems": systems}
+        print(json.dumps(report, indent=2))
+    else:
+        print(f"{history:,} events of history, then {replayed:,} replayed.\n")
+        _print_table(results)
+
+
+def _print_table(results: "dict[str, Figures]") -> None:
+    print(" " * 10, *(f"{heading:>11}" for heading in _HEADINGS))
+    for name, figures in results.items():
+        pairs = zip(figures, _FORMATS, strict=True)
+        cells = ("-" if value is None else format(value, spec) for value, spec in pairs)
+        print(f"{name.replace('_', ' '):<10}", *(f"{cell:>11}" for cell in cells))

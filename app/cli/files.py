@@ -1,0 +1,138 @@
+"""Commands that import and export."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+
+import typer
+
+from app.cli.terminal import open_service, progress_bar
+from app.domain.errors import InvalidInputError
+from app.domain.events import Event
+from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
+from app.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from app.service.transfer import Report
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="The file to read.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Check the file and say how it reads; store nothing.")
+]
+
+
+def with_read_options(meanings: Mapping[str, str]) -> Callable[[Command], Command]:
+    """Give a command a flag for each of these `ReadOptions`, in place of its `**options`."""
+    known = {field.name: field for field in fields(ReadOptions)}
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=known[name].default,
+            annotation=Annotated[
+                known[name].type, typer.Option(help=meaning, rich_help_panel="Reading the file")
+            ],
+        )
+        for name, meaning in meanings.items()
+    ]
+
+    def extend(command: Command) -> Command:
+        *own, _options = inspect.signature(command).parameters.values()
+        command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+        command.__annotations__ |= {flag.name: flag.annotation for flag in flags}
+        return command
+
+    return extend
+
+
+@with_read_options(EVENT_OPTIONS)
+def import_events(file: File, dry_run: DryRun = False, **options: Any) -> None:
+    """Import ratings and other events. Importing a file again changes nothing."""
+    from app.service import transfer
+
+    with open_service() as service, progress_bar() as progress:
+        report = transfer.import_events(
+            service, file, ReadOptions(**options), dry_run=dry_run, progress=progress
+        )
+    _print(report, "events", ("recorded", "duplicate", "replaced"))
+
+
+@with_read_options(ITEM_OPTIONS)
+def import_items(file: File, dry_run: DryRun = False, **options: Any) -> None:
+    """Import the catalogue: titles, categories and metadata."""
+    from app.service import transfer
+
+    with open_service() as service, progress_bar() as progress:
+        report = transfer.import_items(
+            service, file, ReadOptions(**options), dry_run=dry_run, progress=progress
+        )
+    _print(report, "items", ("created", "updated", "unchanged"))
+
+
+def _print(report: "Report", noun: str, outcomes: tuple[str, ...]) -> None:
+    print("Read as:", *report["read_as"], sep="\n  ")
+    if report["skipped"]:
+        print(f"Skipped {report['skipped']:,} bad lines:", *report["problems"], sep="\n  ")
+    counts = ", ".join(f"{report.get(outcome):,} {outcome}" for outcome in outcomes)
+    outcome = "a dry run, so none stored" if report["dry_run"] else counts
+    print(f"{report['rows']:,} {noun}: {outcome}.")
+
+
+def export(
+    file: Annotated[
+        Path | None, typer.Argument(dir_okay=False, help="By default, standard output.")
+    ] = None,
+    format: Annotated[
+        Literal["csv", "jsonl"] | None,
+        typer.Option(help="By default jsonl for a name ending in .jsonl, else csv."),
+    ] = None,
+) -> None:
+    """Export every event, in a form that imports back to the same events."""
+    from app.files import write_events
+    from app.service import stats, transfer
+
+    suffixes = {suffix.lower() for suffix in file.suffixes[-2:]} if file else set()
+    if format is None and ".xlsx" in suffixes:
+        raise InvalidInputError("export writes csv or jsonl; a spreadsheet opens the csv")
+    format = format or ("jsonl" if suffixes & {".jsonl", ".ndjson", ".json"} else "csv")
+    with open_service() as service, _output(file) as out, progress_bar() as progress:
+        total, count = max(stats.event_count(service), 1), 0
+
+        def counted() -> Iterator[Event]:
+            nonlocal count
+            for count, event in enumerate(transfer.all_events(service), 1):  # noqa: B007
+                yield event
+
+        for piece in write_events(counted(), format):
+            out.write(piece)
+            progress("exporting", count / total)
+    print(f"Exported {count:,} events.", file=sys.stderr)
+
+
+@contextmanager
+def _output(file: Path | None) -> Iterator[IO[bytes]]:
+    """A file takes its name only once it is whole."""
+    import gzip
+
+    if file is None or file == Path("-"):
+        yield sys.stdout.buffer
+        return
+    is_device = file.exists() and not file.is_file()
+    partial = file if is_device else file.with_name(f".{file.name}.partial")
+    opener: Any = gzip.open if file.suffix.lower() == ".gz" else open
+    try:
+        with opener(partial, "wb") as out:
+            yield out
+        if not is_device:
+            partial.replace(file)
+    except OSError as error:
+        raise InvalidInputError(f"cannot write {file}: {error.strerror}") from None
+    finally:
+        if not is_device:
+            partial.unlink(missing_ok=True)

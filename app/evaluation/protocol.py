@@ -1,0 +1,138 @@
+"""The replay protocol under which every accuracy figure of this project is measured.
+
+Events are put in time order. The first 80% are history, which a system may train on once. The
+rest is replayed visit by visit, a visit being one user's events with one timestamp. Before each
+visit the system predicts its ratings and offers ten items; then it is told the visit.
+"""
+
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from statistics import fmean
+from typing import NamedTuple, Protocol
+
+from app.domain.events import Event
+from app.model.ratings.holdout import Z_90
+
+HISTORY_SHARE = 0.8
+LIST_LENGTH = 10
+
+Visit = list[Event]
+Forecast = tuple[float, float | None]
+"""A rating, and its standard deviation if the system has one."""
+
+
+@dataclass(frozen=True)
+class Split:
+    history: list[Event]
+    visits: list[Visit]
+    ratings: list[float]
+    """Those of the first 80%, which set the range of predictions and what counts as a hit."""
+
+    def from_the_start(self) -> "Split":
+        """With no history: everything is replayed."""
+        return Split([], [*_visits(self.history), *self.visits], self.ratings)
+
+    @property
+    def repeat(self) -> bool:
+        """Purchases and plays come again; a rated item is not offered twice."""
+        return not self.ratings
+
+
+class System(Protocol):
+    def train(self, history: list[Event]) -> None: ...
+
+    def predict(self, user_id: str, item_ids: list[str], at_us: int) -> Sequence[Forecast] | None:
+        """None if it predicts no ratings."""
+
+    def offer(self, user_id: str, at_us: int, *, repeat: bool) -> Sequence[str] | None:
+        """None if it makes no lists."""
+
+    def tell(self, visit: Visit) -> None: ...
+
+
+class Figures(NamedTuple):
+    """None where a system or a log gives nothing to measure."""
+
+    rmse: float | None
+    coverage_90: float | None
+    ndcg: float | None
+    recall: float | None
+    catalogue_coverage: float | None
+    """The share of the log's items that were offered to anyone."""
+
+
+def time_of(event: Event) -> int:
+    return event.time_us or 0
+
+
+def split(events: Iterable[Event]) -> Split:
+    def order(event: Event) -> tuple[int, str, int]:
+        # Within a visit the order is a hash: files are often sorted by item, which would leak.
+        name = f"{event.user_id}/{event.item_id}".encode()
+        return time_of(event), event.user_id, zlib.crc32(name)
+
+    ordered = sorted(events, key=order)
+    visits = _visits(ordered)
+    history: list[Event] = []
+    while len(history) < HISTORY_SHARE * len(ordered):
+        history += next(visits)
+    return Split(history, list(visits), [e.rating for e in history if e.rating is not None])
+
+
+def _visits(ordered: list[Event]) -> Iterator[Visit]:
+    return (list(visit) for _, visit in groupby(ordered, key=lambda e: (e.time_us, e.user_id)))
+
+
+def ndcg(offered: Sequence[str], hits: set[str]) -> float:
+    """
+    >>> round(ndcg(["a", "b"], {"b"}), 3)
+    0.631
+    """
+    gains = [1 / math.log2(rank + 2) for rank in range(LIST_LENGTH)]
+    found = sum(gain for gain, item in zip(gains, offered, strict=False) if item in hits)
+    return found / sum(gains[: len(hits)])
+
+
+@dataclass
+class _Tally:
+    squared_errors: list[float] = field(default_factory=list)
+    covered: list[bool] = field(default_factory=list)
+    gains: list[float] = field(default_factory=list)
+    recalls: list[float] = field(default_factory=list)
+    offered: set[str] = field(default_factory=set)
+
+
+def replay(
+    system: System, data: Split, progress: Callable[[float], None] = lambda share: None
+) -> Figures:
+    """Predictions are clipped to the history's range. A visit's hits are its items that are
+    unrated, or rated at least the history's mean; a visit without one gets no list."""
+    known, repeat, tally = data.ratings or [0.0], data.repeat, _Tally()
+    low, high, mean = min(known), max(known), fmean(known)
+    system.train(data.history)
+    for done, visit in enumerate(data.visits, 1):
+        user_id, at_us = visit[0].user_id, time_of(visit[0])
+        rated = [(e.item_id, e.rating) for e in visit if e.rating is not None and not repeat]
+        if rated and (forecasts := system.predict(user_id, [i for i, _ in rated], at_us)):
+            for (_, rating), (predicted, sd) in zip(rated, forecasts, strict=True):
+                error = min(max(predicted, low), high) - rating
+                tally.squared_errors.append(error**2)
+                tally.covered += [] if sd is None else [abs(error) <= Z_90 * sd]
+        hits = {e.item_id for e in visit if e.rating is None or e.rating >= mean}
+        if hits and (offered := system.offer(user_id, at_us, repeat=repeat)) is not None:
+            tally.gains.append(ndcg(offered, hits))
+            tally.recalls.append(len(hits.intersection(offered)) / len(hits))
+            tally.offered.update(offered)
+        system.tell(visit)
+        progress(done / len(data.visits))
+    items = {event.item_id for events in (data.history, *data.visits) for event in events}
+    return Figures(
+        rmse=math.sqrt(fmean(tally.squared_errors)) if tally.squared_errors else None,
+        coverage_90=fmean(tally.covered) if tally.covered else None,
+        ndcg=fmean(tally.gains) if tally.gains else None,
+        recall=fmean(tally.recalls) if tally.recalls else None,
+        catalogue_coverage=len(tally.offered) / len(items) if tally.gains else None,
+    )

@@ -1,0 +1,84 @@
+"""The service itself as a system to replay: its own use cases, on a scratch database."""
+
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from threadpoolctl import threadpool_limits
+
+from app.domain.errors import DriftrecError
+from app.domain.events import Event, event_key
+from app.evaluation.protocol import LIST_LENGTH, Forecast, Visit, time_of
+from app.service import predict, recommend
+from app.service.core import Service
+from app.service.lists import ListOptions
+from app.service.record import Submission, record
+from app.settings import Settings
+from app.training import trainer
+
+_BATCH_EVENTS = 10_000
+
+
+@contextmanager
+def scratch_service(settings: Settings) -> Iterator[Service]:
+    with (
+        TemporaryDirectory(prefix="driftrec-") as folder,
+        Service(settings.scratch(Path(folder)), durable=False) as service,
+        threadpool_limits(1),
+    ):
+        yield service
+
+
+class Served:
+    def __init__(self, service: Service, *, retrain_every: int | None = None) -> None:
+        """With `retrain_every`, it trains again each time that many events have come."""
+        self._service, self._retrain_every = service, retrain_every
+        self._untrained_events = 0
+
+    def train(self, history: list[Event]) -> None:
+        for start in range(0, len(history), _BATCH_EVENTS):
+            self.tell(history[start : start + _BATCH_EVENTS])
+        if history:
+            self._retrain()
+
+    def tell(self, visit: Visit) -> None:
+        record(self._service, [Submission(visit, self._service.clock())])
+        self._untrained_events += len(visit)
+        if self._retrain_every and self._untrained_events >= self._retrain_every:
+            self._retrain()
+
+    def _retrain(self) -> None:
+        job = trainer.retrain(self._service)
+        if job.status == "failed":
+            raise DriftrecError(f"training failed: {job.reason}")
+        self._service.follower.catch_up()
+        self._untrained_events = 0
+
+    def predict(self, user_id: str, item_ids: list[str], at_us: int) -> Sequence[Forecast] | None:
+        answer = predict.predict(self._service, [(user_id, item) for item in item_ids], at_us)
+        found = [(p["rating"], p["sd"]) for p in answer["predictions"] if p["rating"] is not None]
+        return found or None
+
+    def offer(self, user_id: str, at_us: int, *, repeat: bool) -> Sequence[str]:
+        options = ListOptions(k=LIST_LENGTH, at_us=at_us, repeat=repeat)
+        return [e["item_id"] for e in recommend.for_user(self._service, user_id, options)["items"]]
+
+
+class Timeless(Served):
+    """The same model with time switched off.
+
+    The history's timestamps are shuffled among its events, so training finds no drift, no mood
+    and no trend to learn. It still takes in every replayed event.
+    """
+
+    def train(self, history: list[Event]) -> None:
+        times = [time_of(event) for event in history]
+        random.Random(0).shuffle(times)
+        super().train(
+            [
+                event._replace(time_us=time_us, event_id=str(event_key(event, 0)))
+                for event, time_us in zip(history, times, strict=True)
+            ]
+        )

@@ -1,0 +1,33 @@
+"""What each of `ReadOptions` means, for the command line and the OpenAPI page alike."""
+
+_COLUMN = "a name, a position from 1, or `none`."
+
+_FORMAT_HELP = {
+    "format": "csv (with any delimiter), jsonl, json or xlsx.",
+    "encoding": "Such as utf-8 or cp1252.",
+    "delimiter": "comma, semicolon, tab, pipe, space, or the characters themselves.",
+    "sheet": "The workbook's sheet.",
+    "header": "Whether the first row names the columns.",
+    "date_order": "dmy, mdy or ymd.",
+    "decimal": "point or comma.",
+    "timezone": "Of times that name none, such as Europe/Paris. By default UTC.",
+    "skip_bad_lines": "Leave out lines that cannot be read, instead of stopping.",
+}
+
+EVENT_OPTIONS = {
+    "user_column": f"The user's id: {_COLUMN}",
+    "item_column": f"The item's id: {_COLUMN}",
+    "rating_column": f"The rating: {_COLUMN}",
+    "time_column": f"The time: {_COLUMN}",
+    "type_column": f"The event's type: {_COLUMN}",
+    "weight_column": f"The weight: {_COLUMN}",
+    "event_id_column": f"The event's id: {_COLUMN}",
+    **_FORMAT_HELP,
+}
+
+ITEM_OPTIONS = {
+    "item_column": EVENT_OPTIONS["item_column"],
+    "title_column": f"The title: {_COLUMN}",
+    "categories_column": f"The categories: {_COLUMN}",
+    **_FORMAT_HELP,
+}

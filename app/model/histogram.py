@@ -1,0 +1,63 @@
+"""The distribution of the ratings, which events can join and leave in any order."""
+
+from collections import Counter
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from app.model.arrays import Floats
+from app.model.ratings.parameters import Scale
+
+_SIGNIFICANT_BITS = 14
+_SAMPLE = 2000
+
+
+class Histogram(NamedTuple):
+    """How often each rating occurs, to about four digits."""
+
+    values: Floats
+    counts: Floats
+
+    @classmethod
+    def of(cls, ratings: Floats, counts: Floats) -> Self:
+        is_rated = ~np.isnan(ratings)
+        values, slot = np.unique(_rounded(ratings[is_rated]), return_inverse=True)
+        return cls(values, np.bincount(slot, counts[is_rated], len(values)).astype(float))
+
+    def plus(self, other: "Histogram") -> "Histogram":
+        return Histogram.of(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+class RunningScale:
+    """The scale of the ratings so far. Unlike a running mean, it shrugs off absurd ones."""
+
+    def __init__(self, histogram: Histogram) -> None:
+        self._counts = Counter(dict(zip(*(part.tolist() for part in histogram), strict=True)))
+        self._unmeasured = 0
+        self.count = round(histogram.counts.sum())
+        self.scale = self._measure()
+
+    def add(self, ratings: Floats, sign: Floats) -> bool:
+        """Returns whether the scale was measured again, as it is after a change of 1%."""
+        for value, change in zip(_rounded(ratings).tolist(), sign.tolist(), strict=True):
+            if value == value:  # not NaN
+                self._counts[value] += int(change)
+                self.count += int(change)
+                self._unmeasured += 1
+        if self._unmeasured * 100 <= self.count:
+            return False
+        self._unmeasured, self.scale = 0, self._measure()
+        return True
+
+    def _measure(self) -> Scale:
+        if self.count <= 0:
+            return Scale()
+        values, counts = np.array(sorted((+self._counts).items())).T
+        ranks = np.linspace(0.5, self.count - 0.5, min(self.count, _SAMPLE))
+        return Scale.measure(values[np.searchsorted(np.cumsum(counts), ranks)])
+
+
+def _rounded(ratings: Floats) -> Floats:
+    fraction, exponent = np.frexp(ratings)
+    digits = np.rint(fraction * 2**_SIGNIFICANT_BITS)
+    return np.asarray(np.ldexp(digits, exponent - _SIGNIFICANT_BITS))

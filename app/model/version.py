@@ -1,0 +1,44 @@
+"""Everything that one training run publishes. It holds no user's id or state."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from app.model.arrays import Floats
+from app.model.histogram import Histogram
+from app.model.log import Events
+from app.model.ranking import Ranker, Trends, count_trends
+from app.model.ratings.filter import NEVER_US
+from app.model.ratings.parameters import RatingModel
+
+
+@dataclass(frozen=True)
+class Census:
+    """The log as the run found it. The feed carries on from here."""
+
+    item_events: Floats
+    """(items,)"""
+    evidence_sums: Floats
+    """(2, items) What `Predictor` starts from. Empty if training has taken the ratings in."""
+    ratings: Histogram
+    newest_us: int
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(np.zeros(0), np.zeros((2, 0)), Histogram(np.zeros(0), np.zeros(0)), NEVER_US)
+
+
+@dataclass(frozen=True)
+class Model:
+    ratings: RatingModel
+    ranker: Ranker
+    trends: Trends
+    census: Census
+
+    @classmethod
+    def untrained(cls) -> Self:
+        """Version 0, which serves until the first training."""
+        ranker = Ranker.untrained()
+        trends = count_trends(ranker, Events.none(), 0)
+        return cls(RatingModel.untrained(), ranker, trends, Census.empty())

@@ -1,0 +1,120 @@
+"""Items: what the caller says of them. A deleted item comes back only through here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from typing_extensions import TypedDict
+
+from app.domain.errors import NotFoundError
+from app.domain.items import Item, ItemChange, ItemFields, default_fields
+from app.domain.values import format_optional_time
+from app.service import cursors
+from app.service.core import Service
+from app.service.live import Live
+from app.service.pace import leave_event_loop
+from app.store import items
+from app.store.feed import News
+
+
+class ItemView(TypedDict):
+    item_id: str
+    title: str | None
+    categories: list[str]
+    available: bool
+    boost: float
+    boost_until: str | None
+    metadata: dict[str, Any]
+
+
+class ItemPage(TypedDict):
+    items: list[ItemView]
+    next_cursor: str | None
+
+
+class Saved(TypedDict):
+    created: int
+    updated: int
+    unchanged: int
+
+
+def save(service: Service, changes: Sequence[ItemChange]) -> tuple[Saved, list[ItemView]]:
+    """Set these fields, creating or restoring the items; all or none."""
+    item_ids = {change.item_id for change in changes}
+    with service.commit() as commit:
+        new = item_ids - items.numbers(commit.tx, item_ids).keys()
+        items.create(commit.tx, new)
+        before = items.get_many(commit.tx, item_ids, lock=True)
+        after = dict(before)
+        for item_id, fields in changes:
+            after[item_id] = after[item_id]._replace(**fields, deleted=False)
+        changed = [item for key, item in after.items() if key in new or item != before[key]]
+        if changed:
+            items.save(commit.tx, changed)
+            commit.post(News.of_items([item.number for item in changed]))
+    created = sum(item.item_id in new or before[item.item_id].deleted for item in changed)
+    counts = Saved(
+        created=created, updated=len(changed) - created, unchanged=len(after) - len(changed)
+    )
+    return counts, list(map(_view, after.values()))
+
+
+def update(service: Service, item_id: str, fields: ItemFields, *, delete: bool = False) -> ItemView:
+    with service.commit() as commit:
+        item = _present(items.get_many(commit.tx, [item_id], lock=True), item_id)
+        item = item._replace(**fields, deleted=delete)
+        items.save(commit.tx, [item])
+        commit.post(News.of_items([item.number]))
+    return _view(item)
+
+
+def delete(service: Service, item_id: str) -> None:
+    """Its events stay, and go on shaping their users' states."""
+    update(service, item_id, default_fields(), delete=True)
+
+
+def get(service: Service, item_id: str) -> ItemView:
+    with service.database.read() as tx:
+        return _view(_present(items.get_many(tx, [item_id]), item_id))
+
+
+def page(
+    service: Service, *, limit: int, cursor: str | None, search: str, category: str | None
+) -> ItemPage:
+    after = cursors.unseal_id("catalogue", cursor)
+    with service.database.read() as tx:
+        found = items.page(tx, after=after, limit=limit + 1, search=search, category=category)
+    more = cursors.seal_id("catalogue", found[limit - 1].item_id) if len(found) > limit else None
+    return ItemPage(items=list(map(_view, found[:limit])), next_cursor=more)
+
+
+def find_on_shelf(service: Service, item_id: str) -> tuple[Live, int]:
+    live = service.live
+    if item_id not in live.shelf.numbers:  # another process may have just made it
+        leave_event_loop()
+        live = service.follower.catch_up()
+    number = live.shelf.numbers.get(item_id)
+    if number is None or number in live.shelf.deleted:
+        raise _no_such_item(item_id)
+    return live, number
+
+
+def _present(found: dict[str, Item], item_id: str) -> Item:
+    if item_id not in found or found[item_id].deleted:
+        raise _no_such_item(item_id)
+    return found[item_id]
+
+
+def _no_such_item(item_id: str) -> NotFoundError:
+    return NotFoundError(f"item_id: no item has the id {item_id!r}")
+
+
+def _view(item: Item) -> ItemView:
+    return ItemView(
+        item_id=item.item_id,
+        title=item.title,
+        categories=item.categories,
+        available=item.available,
+        boost=item.boost,
+        boost_until=format_optional_time(item.boost_until_us),
+        metadata=item.metadata,
+    )

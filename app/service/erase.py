@@ -1,0 +1,64 @@
+"""Erasing and merging. Afterwards a state is as if the user had only ever had what remains."""
+
+from typing_extensions import TypedDict
+
+from app.domain.errors import InvalidInputError, NotFoundError
+from app.domain.events import Event, event_key
+from app.service.core import Service
+from app.service.readers import no_such_user
+from app.service.revise import Change, revise
+from app.store import events, items, users
+from app.store.database import Transaction
+from app.store.events import StoredEvent
+
+
+class Merged(TypedDict):
+    """`duplicate` counts the source's events that the user already had."""
+
+    user_id: str
+    moved: int
+    duplicate: int
+
+
+def erase(service: Service, user_id: str, *, item_id: str | None = None) -> None:
+    """All of a user's events, or those with one item."""
+    live = service.live
+    with service.commit() as commit:
+        locked = users.lock(commit.tx, [user_id])
+        doomed = events.of_user(commit.tx, user_id)
+        if not doomed:
+            raise no_such_user(user_id)
+        if item_id is not None:
+            number = items.numbers(commit.tx, [item_id]).get(item_id)
+            doomed = [event for event in doomed if event.item == number]
+            if not doomed:
+                raise NotFoundError(f"item_id: the user has no event with the item {item_id!r}")
+        revise(commit, live, Change(locked, removed=doomed))
+    service.database.scrub()
+
+
+def merge(service: Service, user_id: str, *, source_user_id: str) -> Merged:
+    if source_user_id == user_id:
+        raise InvalidInputError("source_user_id: must not be the user who is merged into")
+    live = service.live
+    with service.commit() as commit:
+        locked = users.lock(commit.tx, [user_id, source_user_id])
+        source = events.of_user(commit.tx, source_user_id)
+        if not source:
+            raise NotFoundError(f"source_user_id: no user has the id {source_user_id!r}")
+        held = {event.key: event for event in events.of_user(commit.tx, user_id)}
+        moved = []
+        for event in source:
+            if event.key in held and held[event.key].item != event.item:
+                event = _without_event_id(commit.tx, event)  # ids are per user, so they can clash
+            if event.key not in held:
+                held[event.key] = event
+                moved.append(event._replace(user_id=user_id))
+        revise(commit, live, Change(locked, added=moved, removed=source))
+    return Merged(user_id=user_id, moved=len(moved), duplicate=len(source) - len(moved))
+
+
+def _without_event_id(tx: Transaction, event: StoredEvent) -> StoredEvent:
+    item_id = items.without_metadata(tx, [event.item])[0].item_id
+    key = event_key(Event(event.user_id, item_id, type=event.type), event.time_us)
+    return event._replace(key=key, event_id=None)

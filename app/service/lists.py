@@ -1,0 +1,223 @@
+"""The path that every list takes: filter the whole catalogue, cut a page, and describe it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, NotRequired
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from app.domain.values import format_time
+from app.model.arrays import Array, Floats, Ints
+from app.model.lists.diversity import diversify, likeness
+from app.model.lists.top import top
+from app.model.ratings.filter import project
+from app.service import cursors
+from app.service.core import Service
+from app.service.live import Live
+from app.service.pace import leave_event_loop
+from app.service.states import State
+from app.store import events, items
+from app.store.users import User
+
+MAX_LENGTH = 500
+"""Of a page, and of all the pages of one list."""
+
+_QUICK_CATALOGUE = 50_000
+_MIN_POOL = 100
+
+
+@dataclass(frozen=True, slots=True)
+class ListOptions:
+    k: int = 10
+    at_us: int | None = None
+    rank_by: Literal["relevance", "rating"] = "relevance"
+    repeat: bool = False
+    seen_types: Sequence[str] = ()
+    categories: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    cursor: str | None = None
+    metadata: bool = False
+    explore: float = 0.0
+    seed: int | None = None
+    diversity: float = 0.0
+
+
+class Entry(TypedDict):
+    """`rating` is the predicted rating and `sd` its standard deviation; both are null while the
+    log holds no rating. `categories` and `metadata` come with `metadata=true`."""
+
+    item_id: str
+    title: str | None
+    score: float
+    rating: float | None
+    sd: float | None
+    boosted: bool
+    categories: NotRequired[list[str]]
+    metadata: NotRequired[dict[str, Any]]
+
+
+class ItemList(TypedDict):
+    """`cold_start` says that nothing is known of the user."""
+
+    user_id: str | None
+    model_version: int
+    at: str
+    cold_start: bool
+    next_cursor: str | None
+    items: list[Entry]
+
+
+class Viewer(NamedTuple):
+    """Whom a list is for, at the moment that it is about."""
+
+    live: Live
+    user_id: str | None
+    state: State
+    at_us: int
+    seen: Array
+    """The items that are not new to them."""
+
+
+Arrange = Callable[[Ints, Floats], tuple[list[int], Floats]]
+"""Given the best candidates and their scores: the positions that make the page, and theirs."""
+
+
+def viewer(
+    service: Service, live: Live, user_id: str | None, user: User | None, options: ListOptions
+) -> Viewer:
+    if live.shelf.size > _QUICK_CATALOGUE:
+        leave_event_loop()
+    at_us = live.moment(options.at_us, service.clock())
+    belief, interest = State.of(live.model, user)
+    seen: Array = interest.items[:0] if options.repeat else interest.items
+    if len(seen) and options.seen_types and user_id is not None:
+        leave_event_loop()
+        with service.database.read() as tx:
+            seen = events.items_of_types(tx, user_id, list(options.seen_types))
+    state = State(project(live.model.ratings, belief, at_us), interest)
+    return Viewer(live, user_id, state, at_us, seen)
+
+
+def make_list(
+    service: Service,
+    who: Viewer,
+    scores: Array,
+    options: ListOptions,
+    *,
+    with_boosts: bool = False,
+    arrange: Arrange | None = None,
+) -> ItemList:
+    """`scores` has an entry for each item on the shelf, and is used up."""
+    live, shown = who.live, cursors.unseal_items(options.cursor)
+    count = max(min(options.k, MAX_LENGTH - len(shown)), 0)
+    scores = _filtered(who, scores, options, shown)
+    if arrange is None and options.diversity:
+        arrange = _varied(live, count, options.diversity)
+    if arrange:
+        leave_event_loop()
+    wanted = max(4 * count, _MIN_POOL) if arrange else count + 1
+    candidates, values = top(scores, wanted, live.shelf.ids)
+    page = candidates[:count]
+    if arrange and len(page):
+        picks, values = arrange(candidates, values)
+        page = candidates[picks[:count]]
+    shown += page.tolist()
+    has_more = len(candidates) > count and len(shown) < MAX_LENGTH
+    return describe(
+        service,
+        who,
+        page,
+        values,
+        options,
+        with_boosts=with_boosts,
+        next_cursor=cursors.seal_items(shown) if has_more else None,
+    )
+
+
+def _filtered(who: Viewer, scores: Array, options: ListOptions, shown: list[int]) -> Array:
+    shelf = who.live.shelf
+    if options.categories:
+        wanted = _within(np.concatenate([shelf.members(c) for c in options.categories]), scores)
+        kept, scores = scores[wanted], np.full_like(scores, -np.inf)
+        scores[wanted] = kept
+    out = [shelf.unlisted(), who.seen]
+    if shown or options.exclude:
+        out += [np.array(shown, np.int64), who.live.slots(options.exclude)]
+    scores[_within(np.concatenate(out), scores)] = -np.inf
+    return scores
+
+
+def _within(numbers: Ints, scores: Array) -> Ints:
+    """Another thread or process may know of newer items than were scored."""
+    return numbers[numbers < len(scores)]
+
+
+def _varied(live: Live, count: int, diversity: float) -> Arrange:
+    def arrange(candidates: Ints, scores: Floats) -> tuple[list[int], Floats]:
+        categories = [live.shelf.categories[item] for item in candidates.tolist()]
+        alike = likeness(live.scorer.directions(candidates), categories)
+        picks = diversify(scores, alike, count, diversity)
+        return picks, scores[picks]
+
+    return arrange
+
+
+def describe(
+    service: Service,
+    who: Viewer,
+    page: Ints,
+    scores: Floats,
+    options: ListOptions,
+    *,
+    with_boosts: bool,
+    next_cursor: str | None = None,
+    item_ids: Sequence[str] | None = None,
+) -> ItemList:
+    """`item_ids` names the page's items, if some of them are not on the shelf."""
+    live, shelf, now_us = who.live, who.live.shelf, service.clock()
+    numbers = page.tolist()
+    item_ids = item_ids or [shelf.ids[number] for number in numbers]
+    entries: list[Entry] = [
+        {
+            "item_id": item_id,
+            "title": shelf.titles[number] if item_id in shelf.numbers else None,
+            "score": score,
+            "rating": rating,
+            "sd": sd,
+            "boosted": with_boosts and shelf.is_boosted(number, now_us),
+        }
+        for number, item_id, score, rating, sd in zip(
+            numbers, item_ids, scores.tolist(), *predicted(live, who.state, page), strict=False
+        )
+    ]
+    if options.metadata:
+        _add_metadata(service, entries)
+    return {
+        "user_id": who.user_id,
+        "model_version": live.version,
+        "at": format_time(who.at_us),
+        "cold_start": not len(who.state.interest.items),
+        "next_cursor": next_cursor,
+        "items": entries,
+    }
+
+
+def predicted(
+    live: Live, state: State, slots: Ints
+) -> tuple[Sequence[float | None], Sequence[float | None]]:
+    if live.ratings.count <= 0:
+        return [None] * len(slots), [None] * len(slots)
+    rating, sd = live.predictor.predict(state.belief, slots)
+    return rating.tolist(), sd.tolist()
+
+
+def _add_metadata(service: Service, entries: list[Entry]) -> None:
+    leave_event_loop()
+    with service.database.read() as tx:
+        found = items.get_many(tx, [entry["item_id"] for entry in entries])
+    for entry in entries:
+        item = found.get(entry["item_id"])
+        entry["categories"], entry["metadata"] = (
+            (item.categories, item.metadata) if item else ([], {})
+        )

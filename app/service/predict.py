@@ -1,0 +1,59 @@
+"""Predicted ratings for given pairs."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from typing_extensions import TypedDict
+
+from app.domain.values import format_time
+from app.service.core import Service
+from app.service.lists import ListOptions, predicted, viewer
+from app.service.pace import leave_event_loop
+from app.service.readers import current_users
+
+_QUICK_PAIRS = 20
+
+
+class Prediction(TypedDict):
+    """An unknown user or item gets the prior, and is flagged."""
+
+    user_id: str
+    item_id: str
+    rating: float | None
+    sd: float | None
+    unknown_user: bool
+    unknown_item: bool
+
+
+class Predictions(TypedDict):
+    model_version: int
+    at: str
+    predictions: list[Prediction]
+
+
+def predict(service: Service, pairs: Sequence[tuple[str, str]], at_us: int | None) -> Predictions:
+    if len(pairs) > _QUICK_PAIRS:
+        leave_event_loop()
+    live = service.live
+    at_us = live.moment(at_us, service.clock())
+    wanted = defaultdict(list)
+    for user_id, item_id in pairs:
+        wanted[user_id].append(item_id)
+    found, answers = current_users(service, live, wanted), {}
+    for user_id, item_ids in wanted.items():
+        who = viewer(service, live, user_id, found.get(user_id), ListOptions(at_us=at_us))
+        ratings, sds = predicted(live, who.state, live.slots(item_ids))
+        for item_id, rating, sd in zip(item_ids, ratings, sds, strict=True):
+            answers[user_id, item_id] = Prediction(
+                user_id=user_id,
+                item_id=item_id,
+                rating=rating,
+                sd=sd,
+                unknown_user=user_id not in found,
+                unknown_item=item_id not in live.shelf.numbers,
+            )
+    return Predictions(
+        model_version=live.version,
+        at=format_time(at_us),
+        predictions=[answers[pair] for pair in pairs],
+    )

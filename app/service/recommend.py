@@ -1,0 +1,128 @@
+"""The lists. Each says how items are scored, and leaves the rest to `lists`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from app.domain.events import Event, event_key
+from app.model.arrays import Array, Floats, Ints
+from app.model.lists import thompson
+from app.model.lists.questions import most_telling
+from app.service.catalogue import find_on_shelf
+from app.service.core import Service
+from app.service.lists import ItemList, ListOptions, Viewer, describe, make_list, viewer
+from app.service.pace import leave_event_loop
+from app.service.readers import current_user
+from app.service.states import advance
+from app.store.events import Histories
+
+_CATEGORY_LIKENESS = 0.2
+_FAMILIARITY_POWER = 0.25
+
+
+def for_user(service: Service, user_id: str, options: ListOptions) -> ItemList:
+    return _recommend(service, _user_viewer(service, user_id, options), options)
+
+
+def trending(service: Service, options: ListOptions) -> ItemList:
+    return _recommend(service, viewer(service, service.live, None, None, options), options)
+
+
+def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) -> ItemList:
+    """For someone who has had just these events. Items that nobody knows are passed over."""
+    live = service.live
+    at_us, numbers = live.moment(options.at_us, service.clock()), live.shelf.numbers
+    known = {event_key(event, at_us): event for event in basket if event.item_id in numbers}
+    history = Histories.of(
+        ("", key, numbers[e.item_id], at_us if e.time_us is None else e.time_us, e.rating, e.weight)
+        for key, e in known.items()
+    )
+    visitor = next(iter(advance(live.model, live.version, history, {})[0]), None)
+    who = viewer(service, live, None, visitor, replace(options, at_us=at_us))
+    if options.seen_types and not options.repeat:
+        who = who._replace(
+            seen=live.slots(e.item_id for e in basket if e.type in options.seen_types)
+        )
+    return _recommend(service, who, options)
+
+
+def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptions) -> ItemList:
+    """All of these but the deleted and the unavailable. An unknown item counts as a new one."""
+    who = _user_viewer(service, user_id, options)
+    item_ids = list(dict.fromkeys(item_ids))
+    slots = who.live.slots(item_ids)
+    scores = _scores(service, who, options, int(slots.max(initial=0)) + 1)[slots]
+    values = scores.astype(float).round(4 if scores.dtype == np.float32 else 10)
+    listed = np.flatnonzero(~np.isin(slots, who.live.shelf.unlisted())).tolist()
+    order = sorted(listed, key=lambda n: (-values[n], item_ids[n]))
+    return describe(
+        service,
+        who,
+        slots[order],
+        values[order],
+        options,
+        with_boosts=options.rank_by == "relevance",
+        item_ids=[item_ids[n] for n in order],
+    )
+
+
+def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:
+    who = _user_viewer(service, user_id, options)
+    live = who.live
+
+    def arrange(candidates: Ints, fame: Floats) -> tuple[list[int], Floats]:
+        familiarity = np.exp(_FAMILIARITY_POWER * (fame - fame.max()))
+        return most_telling(
+            live.model.ratings, who.state.belief, candidates, familiarity, options.k
+        )
+
+    fame = np.log1p(np.maximum(live.item_events[: live.shelf.size], 0))
+    return make_list(service, who, fame, options, arrange=arrange)
+
+
+def similar(service: Service, item_id: str, options: ListOptions) -> ItemList:
+    """By who takes them up; shared categories add a little, and decide before any training."""
+    live, item = find_on_shelf(service, item_id)
+    who, size = viewer(service, live, None, None, options), live.shelf.size
+    scores = live.scorer.similarities(item)[:size]
+    for members in (each := list(map(live.shelf.members, live.shelf.categories[item]))):
+        scores[members[members < size]] += _CATEGORY_LIKENESS / len(each)
+    return make_list(service, who._replace(seen=np.array([item])), scores, options)
+
+
+def _user_viewer(service: Service, user_id: str, options: ListOptions) -> Viewer:
+    live = service.live
+    return viewer(service, live, user_id, current_user(service, live, user_id), options)
+
+
+def _recommend(service: Service, who: Viewer, options: ListOptions) -> ItemList:
+    scores = _scores(service, who, options, who.live.shelf.size)
+    return make_list(service, who, scores, options, with_boosts=options.rank_by == "relevance")
+
+
+def _scores(service: Service, who: Viewer, options: ListOptions, size: int) -> Array:
+    live, (belief, interest) = who.live, who.state
+    factors, by_rating = live.model.ratings.factors, options.rank_by == "rating"
+    if options.explore and size:
+        leave_event_loop()
+        random = np.random.default_rng(options.seed)
+        belief = thompson.draw_taste(belief, factors, options.explore, random)
+
+    scores: Array
+    if by_rating:
+        scores = live.predictor.order_scores(belief, size)
+    else:
+        taste = belief.mean[0, :factors]
+        scores = live.scorer.scores(interest, taste, who.at_us, options.repeat)[:size]
+
+    if options.explore and size:
+        variances = live.predictor.doubts(belief, size)
+        if not by_rating:
+            variances *= live.scorer.rating_weight**2
+            variances += thompson.appeal_variances(scores, live.item_events[:size])
+        scores = thompson.draw_scores(scores, variances, options.explore, random)
+    if live.shelf.has_boosts and not by_rating:
+        boosted, log_boosts = live.shelf.boosts(service.clock())
+        scores[boosted[boosted < size]] += log_boosts[boosted < size]
+    return scores

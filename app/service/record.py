@@ -1,0 +1,85 @@
+"""Storing events: each is new, a duplicate, or a correction."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from app.domain.events import Event, event_key
+from app.service.core import Service
+from app.service.revise import Change, revise
+from app.store import counters, events, items, users
+from app.store.database import Transaction
+from app.store.events import StoredEvent
+
+Status = Literal["recorded", "duplicate", "replaced"]
+
+
+class Submission(NamedTuple):
+    """The events of one request, already checked."""
+
+    events: Sequence[Event]
+    arrival_us: int
+
+
+class Outcome(NamedTuple):
+    status: Status
+    time_us: int
+
+
+def record(service: Service, submissions: Sequence[Submission]) -> list[list[Outcome]]:
+    """Commit all of these events with their users' new states, or none."""
+    live = service.live
+    with service.commit() as commit:
+        change, outcomes = compare(commit.tx, submissions, live.shelf.numbers)
+        if change.added or change.new_items:
+            errors = revise(commit, live, change)
+            if errors.ratings:
+                counters.add_errors(commit.tx, commit.lane, service.clock(), errors)
+    return outcomes
+
+
+def compare(
+    tx: Transaction, submissions: Sequence[Submission], known_items: Mapping[str, int]
+) -> tuple[Change, list[list[Outcome]]]:
+    """Lock the users, create the items, and work out what the log lacks."""
+    incoming = [event for submission in submissions for event in submission.events]
+    locked = users.lock(tx, {event.user_id for event in incoming})
+    unknown = {event.item_id for event in incoming if event.item_id not in known_items}
+    new_items = items.create(tx, unknown) if unknown else {}
+
+    rows = [
+        StoredEvent(
+            event.user_id,
+            event_key(event, arrival_us),
+            new_items[event.item_id] if event.item_id in new_items else known_items[event.item_id],
+            arrival_us if event.time_us is None else event.time_us,
+            event.rating,
+            event.weight,
+            event.type,
+            event.event_id,
+        )
+        for batch, arrival_us in submissions
+        for event in batch
+    ]
+    stored = events.by_key(tx, [row[:2] for row in rows if _may_be_stored(row, locked[row[0]])])
+    latest, outcomes = dict(stored), []
+    for event, row in zip(incoming, rows, strict=True):
+        before = latest.get(key := row[:2])
+        if before and event.time_us is None:
+            row = row._replace(time_us=before.time_us)  # a retry keeps the first arrival's time
+        latest[key] = row
+        status: Status = "duplicate" if row == before else "replaced" if before else "recorded"
+        outcomes.append(Outcome(status, row.time_us))
+
+    change = Change(
+        locked,
+        added=[row for key, row in latest.items() if row != stored.get(key)],
+        removed=[row for key, row in stored.items() if row != latest[key]],
+        new_items=list(new_items.values()),
+    )
+    each = iter(outcomes)
+    return change, [[next(each) for _ in submission.events] for submission in submissions]
+
+
+def _may_be_stored(row: StoredEvent, user: users.User) -> bool:
+    """Without an `event_id` the time is part of the key, so the newest event needs no look-up."""
+    return user.event_count > 0 and (row.event_id is not None or row.time_us <= user.last_us)

@@ -1,0 +1,137 @@
+"""The one way in which the log changes: some events go, some come, and the states follow.
+
+An event that comes after all of its user's others costs one step of the filter. A late event, a
+correction, an erasure, a merge and a new model version are all the same thing: a replay.
+"""
+
+import random
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.domain.values import DAY_US
+from app.model.arrays import Ints
+from app.model.log import Events
+from app.model.ratings.filter import Forecasts, filter_log, prior_beliefs
+from app.model.ratings.holdout import Z_90
+from app.model.ratings.live import Evidence, filtered_evidence, plain_evidence
+from app.model.ratings.parameters import RatingModel
+from app.service.core import Commit
+from app.service.live import Live
+from app.service.states import advance
+from app.store import counters, events, users
+from app.store.events import Histories, StoredEvent
+from app.store.feed import News
+from app.store.users import User
+
+_NO_ITEMS: Ints = np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Change:
+    users: Mapping[str, User]
+    """Locked, and as they were."""
+    added: Sequence[StoredEvent] = ()
+    removed: Sequence[StoredEvent] = ()
+    new_items: list[int] = field(default_factory=list)
+
+
+def revise(commit: Commit, live: Live, change: Change) -> counters.Errors:
+    """Returns how well the added ratings had been predicted."""
+    tx, model = commit.tx, live.model.ratings
+    news = [News.of_items(change.new_items)] if change.new_items else []
+    if change.removed:
+        old = events.histories(tx, {event.user_id for event in change.removed})
+        forecasts = filter_log(model, old.log, prior_beliefs(model, old.log.user_count))
+        news.append(news_of(model, *_picked(old, forecasts, change.removed), sign=-1.0))
+    events.remove(tx, change.removed)
+    events.add(tx, change.added)
+
+    replayed = _needing_replay(change, live.version)
+    appended = sorted(event[:6] for event in change.added if event.user_id not in replayed)
+    histories = events.histories(tx, replayed, then=appended)
+    starts = {user_id: user for user_id, user in change.users.items() if user_id not in replayed}
+    rows, forecasts = advance(live.model, live.version, histories, starts)
+    _save_users(commit, [*rows, *map(User, replayed.difference(histories.user_ids))])
+
+    added, forecasts = _picked(histories, forecasts, change.added)
+    _announce(commit, News.join([*news, news_of(model, added, forecasts, sign=1.0)]))
+    return _errors(live, added, forecasts)
+
+
+def revise_lazily(commit: Commit, change: Change) -> None:
+    """For imports: drop the states, which are then replayed when touched or swept."""
+    events.remove(commit.tx, change.removed)
+    events.add(commit.tx, change.added)
+    news = [News.of_items(change.new_items)]
+    rows: dict[str, User] = {}
+    for sign, moved in ((-1, change.removed), (1, change.added)):
+        user_ids, log, _ = Histories.of(sorted(event[:6] for event in moved))
+        last_times = log.events.time_us[log.starts[1:] - 1].tolist()
+        for user_id, count, last_us in zip(
+            user_ids, np.diff(log.starts).tolist(), last_times, strict=True
+        ):
+            user = rows.get(user_id) or change.users[user_id]
+            rows[user_id] = User(
+                user_id, user.event_count + sign * count, max(user.last_us, last_us)
+            )
+        value, precision = plain_evidence(RatingModel.untrained(), log.events)
+        signs = np.full(log.size, float(sign))
+        news.append(News(log.events, signs, Evidence(value, sign * precision), _NO_ITEMS))
+    _save_users(commit, list(rows.values()))
+    _announce(commit, News.join(news))
+
+
+def _needing_replay(change: Change, version: int) -> set[str]:
+    replayed = {event.user_id for event in change.removed}
+    for event in change.added:
+        user = change.users[event.user_id]
+        is_late = (event.time_us, event.key) < (user.last_us, user.last_key)
+        if user.event_count and (is_late or user.model_version != version):
+            replayed.add(event.user_id)
+    return replayed
+
+
+def _picked(
+    histories: Histories, forecasts: Forecasts, wanted: Sequence[StoredEvent]
+) -> tuple[Events, Forecasts]:
+    log = histories.log
+    if len(wanted) == log.size:
+        return log.events, forecasts
+    named, user_of = {event[:2] for event in wanted}, log.users()
+    maybe = np.flatnonzero(np.isin(histories.keys, [event.key for event in wanted]))
+    is_named = [(histories.user_ids[user_of[n]], histories.keys[n]) in named for n in maybe]
+    keep = maybe[np.array(is_named, np.bool_)]
+    return log.events.take(keep), Forecasts._make(column[keep] for column in forecasts)
+
+
+def news_of(model: RatingModel, moved: Events, forecasts: Forecasts, *, sign: float) -> News:
+    value, precision = filtered_evidence(model, moved, forecasts)
+    return News(moved, np.full(moved.size, sign), Evidence(value, sign * precision), _NO_ITEMS)
+
+
+def _save_users(commit: Commit, rows: list[User]) -> None:
+    revision = random.getrandbits(63)
+    users.save(commit.tx, [user._replace(revision=revision) for user in rows])
+
+
+def _announce(commit: Commit, news: News) -> None:
+    commit.post(news)
+    by_day: Counter[int] = Counter()
+    for day, sign in zip((news.events.time_us // DAY_US).tolist(), news.sign.tolist(), strict=True):
+        by_day[day] += int(sign)
+    counters.add_activity(commit.tx, commit.lane, by_day)
+
+
+def _errors(live: Live, added: Events, forecasts: Forecasts) -> counters.Errors:
+    is_rated, scale = ~np.isnan(added.rating), live.ratings.scale
+    if live.ratings.count <= 0 or not is_rated.any():
+        return counters.Errors()
+    slots = np.minimum(added.item, live.shelf.size)
+    served = live.predictor.serve(slots, forecasts.mean, forecasts.variance, forecasts.contrast)
+    rating = scale.tame(added.rating[is_rated])
+    error, apart = served.rating[is_rated] - rating, scale.mean - rating
+    covered = np.count_nonzero(np.abs(error) <= Z_90 * served.sd[is_rated])
+    return counters.Errors(len(rating), int(covered), float(error @ error), float(apart @ apart))

@@ -1,0 +1,63 @@
+"""A user's state is a pure function of their events and one model version."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+from app.model.ranking import Interest, absorb
+from app.model.ratings.belief import pack_beliefs, unpack_beliefs
+from app.model.ratings.filter import Beliefs, Forecasts, filter_log, prior_beliefs
+from app.model.version import Model
+from app.store.events import Histories
+from app.store.users import User
+
+
+class State(NamedTuple):
+    belief: Beliefs
+    interest: Interest
+
+    @classmethod
+    def of(cls, model: Model, user: User | None) -> Self:
+        """The user's row must have been made by this model."""
+        if user is None or user.belief is None or user.interest is None:
+            return cls(prior_beliefs(model.ratings, 1), Interest.empty(model.ranker))
+        belief = unpack_beliefs(model.ratings, [user.belief])
+        return cls(belief, Interest.from_bytes(model.ranker, user.interest))
+
+
+def advance(
+    model: Model, version: int, histories: Histories, starts: Mapping[str, User]
+) -> tuple[list[User], Forecasts]:
+    """Each user's row after these events, and what the filter expected of each event.
+
+    A user in `starts` goes on from that row. Any other starts from the prior: a replay.
+    """
+    user_ids, log, keys = histories
+    before = [starts.get(user_id) or User(user_id) for user_id in user_ids]
+    if any(user.belief for user in before):
+        everyone = all(user.belief for user in before)
+        prior = b"" if everyone else pack_beliefs(model.ratings, prior_beliefs(model.ratings, 1))[0]
+        beliefs = unpack_beliefs(model.ratings, [user.belief or prior for user in before])
+    else:
+        beliefs = prior_beliefs(model.ratings, len(before))
+    forecasts = filter_log(model.ratings, log, beliefs)
+
+    after, ranker, ends = [], model.ranker, log.starts.tolist()
+    packed = pack_beliefs(model.ratings, beliefs) if before else []
+    for user, belief, start, end in zip(before, packed, ends, ends[1:], strict=False):
+        events = log.events.take(slice(start, end))
+        interest = (
+            Interest.from_bytes(ranker, user.interest) if user.interest else Interest.empty(ranker)
+        )
+        after.append(
+            User(
+                user.user_id,
+                event_count=user.event_count + end - start,
+                last_us=int(events.time_us[-1]),
+                last_key=int(keys[end - 1]),
+                revision=user.revision,
+                model_version=version,
+                belief=belief,
+                interest=absorb(ranker, interest, events).to_bytes(),
+            )
+        )
+    return after, forecasts

@@ -1,0 +1,99 @@
+"""Counts, and how well the served predictions have done."""
+
+import math
+from collections.abc import Collection
+
+from typing_extensions import TypedDict
+
+from app.domain.values import DAY_US, format_time
+from app.service.core import Service
+from app.store import counters, feed, items, users
+from app.store.counters import HOUR_US, Errors
+
+_ERROR_HISTORY_US = 30 * DAY_US
+
+
+class LiveError(TypedDict):
+    """Of the predictions that stood just before ratings arrived by the API. The baseline is the
+    running mean, and `coverage_90` the share of ratings inside the 90% interval."""
+
+    ratings: int
+    rmse: float | None
+    baseline_rmse: float | None
+    coverage_90: float | None
+
+
+class Stats(TypedDict):
+    """`live_error` is over the last 24 hours."""
+
+    users: int
+    items: int
+    events: int
+    model_version: int
+    live_error: LiveError
+
+
+class Day(TypedDict):
+    start: str
+    events: int
+
+
+class Hour(LiveError):
+    start: str
+
+
+class Activity(TypedDict):
+    """Events by the day of their timestamp, and the live error by hour, for the last 30 days."""
+
+    days: list[Day]
+    hours: list[Hour]
+
+
+def stats(service: Service) -> Stats:
+    version = service.follower.catch_up().version
+    with service.database.snapshot() as tx:
+        return Stats(
+            users=users.count(tx),
+            items=items.count(tx),
+            events=sum(counters.events_by_day(tx).values()),
+            model_version=version,
+            live_error=_pooled(counters.errors_by_hour(tx, service.clock() - DAY_US).values()),
+        )
+
+
+def activity(service: Service) -> Activity:
+    with service.database.snapshot() as tx:
+        days = counters.events_by_day(tx)
+        hours = counters.errors_by_hour(tx, service.clock() - _ERROR_HISTORY_US)
+    return Activity(
+        days=[Day(start=format_time(day * DAY_US), events=count) for day, count in days.items()],
+        hours=[Hour(start=format_time(h * HOUR_US), **_pooled([e])) for h, e in hours.items()],
+    )
+
+
+def _pooled(parts: Collection[Errors]) -> LiveError:
+    count, covered, error, baseline = Errors._make(map(sum, zip(Errors(), *parts, strict=True)))
+    if not count:
+        return LiveError(ratings=0, rmse=None, baseline_rmse=None, coverage_90=None)
+    return LiveError(
+        ratings=count,
+        rmse=math.sqrt(error / count),
+        baseline_rmse=math.sqrt(baseline / count),
+        coverage_90=covered / count,
+    )
+
+
+def event_count(service: Service) -> int:
+    with service.database.read() as tx:
+        return sum(counters.events_by_day(tx).values())
+
+
+def changes(service: Service) -> int:
+    """How many events have ever been added or removed."""
+    with service.database.read() as tx:
+        return feed.changes(tx)
+
+
+def user_count(service: Service) -> int:
+    with service.database.read() as tx:
+        return users.count(tx)

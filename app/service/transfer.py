@@ -1,0 +1,149 @@
+"""Files in and out. A file has been checked whole before any of it is stored."""
+
+import heapq
+import marshal
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain, islice
+from operator import itemgetter
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, Any, TypeVar
+
+from typing_extensions import TypedDict
+
+from app.domain.events import Event
+from app.files import CheckedFile, read_events, read_items
+from app.files.options import ReadOptions
+from app.service import catalogue
+from app.service.core import Service
+from app.service.record import Submission, compare
+from app.service.revise import revise_lazily
+from app.store import events, items, users
+
+T = TypeVar("T")
+Progress = Callable[[str, float], None]
+"""Is told a stage and the share of it that is done."""
+
+_CHUNK_EVENTS = 10_000
+_RUN_EVENTS = 200_000
+_BLOCK_EVENTS = 500
+_EXPORT_USERS = 200
+
+
+class Report(TypedDict):
+    """`read_as` says how the file was read; `problems` names the first skipped lines."""
+
+    dry_run: bool
+    rows: int
+    skipped: int
+    problems: list[str]
+    read_as: list[str]
+
+
+class EventsReport(Report):
+    recorded: int
+    duplicate: int
+    replaced: int
+
+
+class ItemsReport(Report):
+    created: int
+    updated: int
+    unchanged: int
+
+
+def import_events(
+    service: Service, path: Path, options: ReadOptions, *, dry_run: bool, progress: Progress
+) -> EventsReport:
+    """Each chunk is a commit of its own, so that live ratings get their turn."""
+    counts: Counter[str] = Counter()
+    numbers: dict[str, int] = {}
+    now_us = service.clock()
+    with read_events(
+        path,
+        options,
+        rating_range=service.settings.rating_range,
+        now_us=now_us,
+        progress=lambda share: progress("checking", share),
+    ) as checked:
+        for chunk in () if dry_run else _chunks(_by_user(checked.chunks()), _CHUNK_EVENTS):
+            with service.commit() as commit:
+                change, (outcomes,) = compare(commit.tx, [Submission(chunk, now_us)], numbers)
+                if change.added or change.new_items:
+                    revise_lazily(commit, change)
+                numbers |= items.numbers(commit.tx, {e.item_id for e in chunk} - numbers.keys())
+            counts.update(map(itemgetter(0), outcomes))
+            progress("storing", counts.total() / checked.count)
+        return EventsReport(
+            **_report(checked, dry_run),
+            recorded=counts["recorded"],
+            duplicate=counts["duplicate"],
+            replaced=counts["replaced"],
+        )
+
+
+def import_items(
+    service: Service, path: Path, options: ReadOptions, *, dry_run: bool, progress: Progress
+) -> ItemsReport:
+    counts: Counter[str] = Counter()
+    with read_items(path, options, progress=lambda share: progress("checking", share)) as checked:
+        for chunk in () if dry_run else checked.chunks():
+            counts.update(catalogue.save(service, chunk)[0])
+            progress("storing", counts.total() / checked.count)
+        return ItemsReport(
+            **_report(checked, dry_run),
+            created=counts["created"],
+            updated=counts["updated"],
+            unchanged=counts["unchanged"],
+        )
+
+
+def all_events(service: Service) -> Iterator[Event]:
+    """User by user. No transaction stays open while the reader is slow."""
+    after = ""
+    while True:
+        with service.database.read() as tx:
+            user_ids = [user.user_id for user in users.page(tx, after=after, limit=_EXPORT_USERS)]
+            found = events.as_given(tx, user_ids)
+        if not user_ids:
+            return
+        yield from found
+        after = user_ids[-1]
+
+
+def _report(checked: CheckedFile[Any], dry_run: bool) -> Report:
+    return Report(
+        dry_run=dry_run,
+        rows=checked.count,
+        skipped=checked.skipped,
+        problems=checked.problems,
+        read_as=checked.description,
+    )
+
+
+def _by_user(chunks: Iterable[list[Event]]) -> Iterator[Event]:
+    """A stable merge sort on disk. In the file's own order, every chunk would rewrite pages
+    all over the table."""
+    with ExitStack() as files:
+        runs = []
+        for run in _chunks(chain.from_iterable(chunks), _RUN_EVENTS):
+            run.sort(key=itemgetter(0))
+            runs.append(file := files.enter_context(TemporaryFile()))
+            for block in _chunks(map(tuple, run), _BLOCK_EVENTS):
+                data = marshal.dumps(block)
+                file.write(len(data).to_bytes(4) + data)
+        yield from map(Event._make, heapq.merge(*map(_read_run, runs), key=itemgetter(0)))
+
+
+def _read_run(file: IO[bytes]) -> Iterator[tuple[Any, ...]]:
+    file.seek(0)
+    while size := int.from_bytes(file.read(4)):
+        yield from marshal.loads(file.read(size))
+
+
+def _chunks(values: Iterable[T], size: int) -> Iterator[list[T]]:
+    remaining = iter(values)
+    while chunk := list(islice(remaining, size)):
+        yield chunk

@@ -1,0 +1,55 @@
+"""Running totals for the statistics. Write them after `feed.post`, under its lane's lock."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sqlalchemy import func, select
+
+from app.store.database import Transaction
+from app.store.query import Query, given, upsert
+from app.store.tables import accuracy, activity
+
+HOUR_US = 3_600_000_000
+
+
+class Errors(NamedTuple):
+    """Of the predictions that stood just before their ratings came."""
+
+    ratings: int = 0
+    covered: int = 0
+    squared_error: float = 0.0
+    baseline_squared_error: float = 0.0
+
+
+_ADD_ACTIVITY = upsert(activity, add=True)
+_ADD_ERRORS = upsert(accuracy, add=True)
+_ACTIVITY = Query(
+    select(activity.c.day, func.sum(activity.c.events))
+    .group_by(activity.c.day)
+    .order_by(activity.c.day)
+)
+_ERRORS = Query(
+    select(accuracy.c.hour, *(func.sum(accuracy.c[name]) for name in Errors._fields))
+    .where(accuracy.c.hour >= given("since"))
+    .group_by(accuracy.c.hour)
+    .order_by(accuracy.c.hour)
+)
+
+
+def add_activity(tx: Transaction, lane: int, by_day: Mapping[int, int]) -> None:
+    tx.run_each(_ADD_ACTIVITY, [(day, lane, count) for day, count in by_day.items()])
+
+
+def add_errors(tx: Transaction, lane: int, now_us: int, errors: Errors) -> None:
+    tx.run_each(_ADD_ERRORS, [(now_us // HOUR_US, lane, *errors)])
+
+
+def events_by_day(tx: Transaction) -> dict[int, int]:
+    """By the events' own times, in days since the epoch, oldest first."""
+    return {day: int(count) for day, count in tx.all(_ACTIVITY) if count}
+
+
+def errors_by_hour(tx: Transaction, since_us: int) -> dict[int, Errors]:
+    """By time of arrival, in hours since the epoch, oldest first."""
+    rows = tx.all(_ERRORS, since=since_us // HOUR_US)
+    return {hour: Errors(int(n), int(covered), *sums) for hour, n, covered, *sums in rows}

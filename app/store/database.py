@@ -1,0 +1,186 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
+
+import orjson
+from sqlalchemy import URL, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+
+from app.domain.errors import SetupError, UnavailableError
+from app.store.query import Query
+
+Row = tuple[Any, ...]
+
+_LOCK_WAIT_S = 30
+_POSTGRES_DEFAULTS = {
+    "connect_timeout": "5",
+    "keepalives_idle": "15",
+    "keepalives_interval": "5",
+    "tcp_user_timeout": "30000",
+    "application_name": "driftrec",
+}
+
+
+class Transaction:
+    def __init__(self, cursor: Any, *, is_sqlite: bool) -> None:
+        self._cursor = cursor
+        self.is_sqlite = is_sqlite
+
+    def run(self, query: Query, **values: object) -> Iterable[Row]:
+        """Read the rows before the next statement."""
+        sql, names, constants = query.compiled(self.is_sqlite)
+        parameters = [values[name] if name in values else constants[name] for name in names]
+        if self.is_sqlite:  # which has no arrays
+            parameters = [orjson.dumps(p).decode() if type(p) is list else p for p in parameters]
+        rows: Iterable[Row] = self._cursor.execute(sql, parameters)
+        return rows
+
+    def all(self, query: Query, **values: object) -> list[Row]:
+        self.run(query, **values)
+        rows: list[Row] = self._cursor.fetchall()
+        return rows
+
+    def first(self, query: Query, **values: object) -> Row | None:
+        return next(iter(self.all(query, **values)), None)
+
+    def value(self, query: Query, **values: object) -> Any:
+        return self.all(query, **values)[0][0]
+
+    def run_each(self, query: Query, rows: Sequence[Row]) -> None:
+        """Each row holds the parameters in the statement's order."""
+        sql = query.compiled(self.is_sqlite).sql
+        if len(rows) == 1:
+            self._cursor.execute(sql, rows[0])
+        elif rows:
+            self._cursor.executemany(sql, rows)
+
+
+class Database:
+    def __init__(self, url: str | URL, *, durable: bool = True) -> None:
+        """A scratch SQLite file need not be `durable`, which spares it every sync."""
+        self.url = _parse_url(url)
+        """Printing it hides the password."""
+        self.is_sqlite = self.url.drivername == "sqlite"
+        self.engine = create_engine(
+            self.url,
+            isolation_level="AUTOCOMMIT",  # transactions begin and end below, explicitly
+            pool_reset_on_return=None,
+            pool_use_lifo=True,
+            pool_size=12,
+            max_overflow=-1 if self.is_sqlite else 4,
+            pool_timeout=5,
+            hide_parameters=True,
+            connect_args={"timeout": _LOCK_WAIT_S} if self.is_sqlite else {},
+        )
+        event.listen(self.engine, "connect", _set_up_sqlite if self.is_sqlite else _set_up_postgres)
+        if not durable:
+            event.listen(self.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=OFF"))
+        driver = self.engine.dialect.loaded_dbapi
+        self._outages = (driver.OperationalError, driver.InterfaceError, PoolTimeoutError)
+
+    def read(self) -> AbstractContextManager[Transaction]:
+        """Each statement sees what is committed when it starts."""
+        return self._transaction(None)
+
+    def snapshot(self) -> AbstractContextManager[Transaction]:
+        """Every statement sees the same moment."""
+        isolation = "" if self.is_sqlite else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
+        return self._transaction(f"BEGIN{isolation}")
+
+    def write(self) -> AbstractContextManager[Transaction]:
+        """Durable once the block has ended without an error."""
+        # On SQLite a read that turns into a write fails at once, whatever the timeout.
+        mode = "IMMEDIATE" if self.is_sqlite else "ISOLATION LEVEL READ COMMITTED"
+        return self._transaction(f"BEGIN {mode}")
+
+    @contextmanager
+    def _transaction(self, begin: str | None) -> Iterator[Transaction]:
+        try:
+            connection = self.engine.raw_connection()
+        except (*self._outages, DBAPIError) as error:
+            raise self.explain(error) from None
+        try:
+            cursor = connection.cursor()
+            if begin:
+                cursor.execute(begin)
+            yield Transaction(cursor, is_sqlite=self.is_sqlite)
+            if begin:
+                cursor.execute("COMMIT")
+        except self._outages as error:
+            connection.invalidate()
+            if not self.is_sqlite:
+                self.engine.dispose()  # after a restart, the idle connections are dead too
+            raise self.explain(error) from None
+        except BaseException:
+            try:
+                connection.rollback()
+            except self._outages:
+                connection.invalidate()
+            raise
+        finally:
+            connection.close()
+
+    def explain(self, error: Exception) -> UnavailableError:
+        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+        if self.url.password:
+            cause = cause.replace(self.url.password, "***")
+        if "disk is full" in cause or "No space left" in cause:
+            return UnavailableError(f"the database's disk is full, so nothing was stored: {cause}")
+        return UnavailableError(f"the database is unavailable: {cause}")
+
+    def scrub(self) -> None:
+        """Empty SQLite's write-ahead log, which may hold erased rows, unless it is being read."""
+        if self.is_sqlite:
+            with suppress(sqlite3.OperationalError):
+                connection = sqlite3.connect(str(self.url.database), timeout=0.05)
+                try:
+                    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                finally:
+                    connection.close()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _parse_url(text: str | URL) -> URL:
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        url = URL.create("unreadable")
+    kind = url.drivername.partition("+")[0]
+    if kind in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg", query={**_POSTGRES_DEFAULTS, **url.query})
+    if kind == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url.set(drivername="sqlite")
+    raise SetupError(
+        "DRIFTREC_DATABASE_URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE"
+    )
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    # Processes that create the file together race for this switch, and SQLite does not wait.
+    deadline = time.monotonic() + _LOCK_WAIT_S
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            break
+        except sqlite3.OperationalError as error:
+            if "locked" not in str(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)
+    connection.execute("PRAGMA synchronous=FULL")
+    connection.execute("PRAGMA secure_delete=ON")
+    connection.execute("PRAGMA cache_size=-16000")
+    connection.execute(f"PRAGMA journal_size_limit={16 * 2**20}")
+
+
+def _set_up_postgres(connection: Any, _record: object) -> None:
+    connection.execute(f"SET lock_timeout = '{_LOCK_WAIT_S}s'")
+    # Plans for these small, hot statements take longer to compile than to run.
+    connection.execute("SET jit = off")
+    connection.commit()

@@ -1,0 +1,130 @@
+"""The event log."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple, Self
+
+import numpy as np
+from sqlalchemy import delete, insert, select, text, tuple_
+
+from app.domain.events import Event
+from app.model.arrays import Ints
+from app.model.log import Events, Log
+from app.store.database import Row, Transaction
+from app.store.query import Query, among, given
+from app.store.tables import events, items
+
+
+class StoredEvent(NamedTuple):
+    user_id: str
+    key: int
+    item: int
+    time_us: int
+    rating: float | None
+    weight: float
+    type: str | None
+    event_id: str | None
+
+
+class Histories(NamedTuple):
+    """A log with the ids of its users and the keys of its events."""
+
+    user_ids: list[str]
+    log: Log
+    keys: Ints
+
+    @classmethod
+    def of(cls, rows: Iterable[Row]) -> Self:
+        """Rows begin like a `StoredEvent`, up to its weight. One user's must lie together."""
+        table = np.fromiter(rows, _NUMBERS)
+        is_first = np.ones(len(table), np.bool_)
+        is_first[1:] = table["user_id"][1:] != table["user_id"][:-1]
+        order = np.lexsort((table["key"], table["time_us"], np.cumsum(is_first)))
+        log = Log(
+            Events._make(table[name][order] for name in Events._fields),
+            np.append(np.flatnonzero(is_first), len(table)),
+        )
+        return cls(table["user_id"][is_first].tolist(), log, table["key"][order])
+
+
+_NUMBERS = np.dtype(
+    {"names": StoredEvent._fields[:6], "formats": [object, *[np.int64] * 3, float, float]}
+)
+_c = events.c
+_OF_USER = _c.user_id == given("user")
+_INSERT = Query(insert(events))
+_DELETE = Query(delete(events).where(_OF_USER, _c.key == given("event_key")))
+_BY_KEY = Query(
+    text("""
+        SELECT events.* FROM unnest(CAST(:users AS text[]), CAST(:keys AS bigint[])) AS k (u, key)
+        JOIN events ON events.user_id = k.u AND events.key = k.key
+    """),
+    on_sqlite=text("""
+        SELECT events.* FROM json_each(:pairs) AS k CROSS JOIN events
+        ON user_id = json_extract(k.value, '$[0]') AND events.key = json_extract(k.value, '$[1]')
+    """),
+)
+_ALL_OF_USER = Query(select(events).where(_OF_USER))
+_HISTORIES = Query(select(*list(_c)[:6]).where(among(_c.user_id, "users")).order_by(_c.user_id))
+_ITEMS_OF_TYPES = Query(select(_c.item).where(_OF_USER, among(_c.type, "types")).distinct())
+_NAMED = select(
+    _c.user_id, items.c.item_id, _c.rating, _c.time_us, _c.type, _c.weight, _c.event_id, _c.key
+).join_from(events, items, items.c.number == _c.item)
+_NAMED_OF_USERS = Query(
+    _NAMED.where(among(_c.user_id, "users")).order_by(_c.user_id, _c.time_us, _c.key)
+)
+_NAMED_PAGE = Query(
+    _NAMED.add_columns(items.c.title)
+    .where(_OF_USER, tuple_(_c.time_us, _c.key) < tuple_(given("time_us"), given("key")))
+    .order_by(_c.time_us.desc(), _c.key.desc())
+    .limit(given("limit"))
+)
+
+
+class HistoryEntry(NamedTuple):
+    event: Event
+    key: int
+    title: str | None
+
+
+def add(tx: Transaction, new: Sequence[StoredEvent]) -> None:
+    tx.run_each(_INSERT, sorted(new))  # in the index's order, which touches the fewest pages
+
+
+def remove(tx: Transaction, old: Sequence[StoredEvent]) -> None:
+    tx.run_each(_DELETE, [event[:2] for event in old])
+
+
+def by_key(tx: Transaction, keys: list[tuple[str, int]]) -> dict[tuple[str, int], StoredEvent]:
+    if not keys:
+        return {}
+    user_ids, numbers = map(list, zip(*keys, strict=True))
+    rows = tx.all(_BY_KEY, pairs=keys, users=user_ids, keys=numbers)
+    return {row[:2]: StoredEvent._make(row) for row in rows}
+
+
+def of_user(tx: Transaction, user_id: str) -> list[StoredEvent]:
+    return list(map(StoredEvent._make, tx.all(_ALL_OF_USER, user=user_id)))
+
+
+def histories(tx: Transaction, user_ids: Iterable[str], then: Iterable[Row] = ()) -> Histories:
+    """In order of id, less any user without events; `then` adds other users' rows."""
+    ids = list(user_ids)
+    return Histories.of(chain(tx.run(_HISTORIES, users=ids), then) if ids else then)
+
+
+def items_of_types(tx: Transaction, user_id: str, types: list[str]) -> Ints:
+    rows = tx.all(_ITEMS_OF_TYPES, user=user_id, types=types)
+    return np.array([item for (item,) in rows], np.int64)
+
+
+def as_given(tx: Transaction, user_ids: list[str]) -> list[Event]:
+    return [Event._make(row[:-1]) for row in tx.all(_NAMED_OF_USERS, users=user_ids)]
+
+
+def page(
+    tx: Transaction, user_id: str, *, before: tuple[int, int], limit: int
+) -> list[HistoryEntry]:
+    """Newest first. `before` is a time and a key."""
+    rows = tx.all(_NAMED_PAGE, user=user_id, time_us=before[0], key=before[1], limit=limit)
+    return [HistoryEntry(Event._make(row[:-2]), *row[-2:]) for row in rows]

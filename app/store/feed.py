@@ -1,0 +1,134 @@
+"""How a process learns what the others have committed.
+
+PostgreSQL commits sequence values out of order, so a reader that goes by one can skip a row.
+Here a writer takes the next position of a lane and holds that lane's row until it commits, so
+each lane is gapless and in order; with several lanes, writers seldom wait for each other.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+from sqlalchemy import delete, func, insert, select, update
+
+from app.model.arrays import Floats, Ints
+from app.model.log import Events
+from app.model.ratings.live import Evidence
+from app.store.database import Transaction
+from app.store.query import Query, given
+from app.store.tables import feed, lanes
+
+LANES = 16
+Cursor = list[int]
+"""The last position read in each lane."""
+
+_PAGE_ROWS = 64
+_PRUNED_BYTES = 2**20
+
+
+class PrunedError(Exception):
+    """The reader is so far behind that it must start again from the active model."""
+
+
+class News(NamedTuple):
+    """What one commit means for the items. It names no user."""
+
+    events: Events
+    sign: Floats
+    """1 for an event that was added, -1 for one that was removed."""
+    evidence: Evidence
+    changed_items: Ints
+    """Those whose rows are new or different."""
+
+    @classmethod
+    def of_items(cls, numbers: list[int]) -> Self:
+        none = np.zeros(0)
+        return cls(Events.none(), none, Evidence(none, none), np.array(numbers, np.int64))
+
+    @classmethod
+    def join(cls, parts: list["News"]) -> "News":
+        if len(parts) == 1:
+            return parts[0]
+        events, signs, evidence, changed = zip(*parts, strict=True)
+        joined = Evidence._make(map(np.concatenate, zip(*evidence, strict=True)))
+        return cls(Events.join(events), np.concatenate(signs), joined, np.concatenate(changed))
+
+    def to_bytes(self) -> bytes:
+        columns = (*self.events, self.sign, *self.evidence, self.changed_items)
+        return b"".join([self.events.size.to_bytes(8, "little"), *(c.tobytes() for c in columns)])
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        words = np.frombuffer(data, np.int64).copy()
+        end = 1 + 7 * words[0]
+        columns = words[1:end].reshape(7, words[0])
+        rating, weight, sign, value, precision = columns[2:].view(np.float64)
+        events = Events(columns[0], columns[1], rating, weight)
+        return cls(events, sign, Evidence(value, precision), words[end:])
+
+
+class Posted(NamedTuple):
+    lane: int
+    position: int
+    news: News
+
+
+_ADVANCE = Query(
+    update(lanes)
+    .where(lanes.c.lane == given("which"))
+    .values(position=lanes.c.position + 1, changes=lanes.c.changes + given("count"))
+    .returning(lanes.c.position)
+)
+_INSERT = Query(insert(feed))
+_ENDS = Query(select(lanes.c.position).order_by(lanes.c.lane))
+_CHANGES = Query(select(func.sum(lanes.c.changes)))
+_IN_LANE = feed.c.lane == given("lane")
+_READ = Query(
+    select(feed.c.news)
+    .where(_IN_LANE, feed.c.position.between(given("first"), given("last")))
+    .order_by(feed.c.position)
+)
+_OLDEST = Query(
+    select(feed.c.position, func.length(feed.c.news))
+    .where(_IN_LANE, feed.c.position <= given("last"))
+    .order_by(feed.c.position)
+    .limit(2000)
+)
+_PRUNE = Query(delete(feed).where(_IN_LANE, feed.c.position <= given("last")))
+
+
+def post(tx: Transaction, lane: int, news: News) -> Posted:
+    position = tx.value(_ADVANCE, which=lane, count=news.events.size)
+    tx.run_each(_INSERT, [(lane, position, news.to_bytes())])
+    return Posted(lane, position, news)
+
+
+def ends(tx: Transaction) -> Cursor:
+    return [position for (position,) in tx.all(_ENDS)]
+
+
+def changes(tx: Transaction) -> int:
+    """How many events have ever been added or removed."""
+    return int(tx.value(_CHANGES))
+
+
+def read(tx: Transaction, start: Cursor, end: Cursor) -> Iterator[Posted]:
+    """Several commits at a time, each run under its last position."""
+    for lane, (after, until) in enumerate(zip(start, end, strict=True)):
+        for first in range(after + 1, until + 1, _PAGE_ROWS):
+            last = min(first + _PAGE_ROWS - 1, until)
+            rows = tx.all(_READ, lane=lane, first=first, last=last)
+            if len(rows) != last - first + 1:
+                raise PrunedError
+            yield Posted(lane, last, News.join([News.from_bytes(data) for (data,) in rows]))
+
+
+def prune_some(tx: Transaction, up_to: Cursor) -> bool:
+    """About a megabyte of the oldest news. Returns whether there was any."""
+    for lane, last in enumerate(up_to):
+        if oldest := tx.all(_OLDEST, lane=lane, last=last):
+            positions, sizes = np.array(oldest).T
+            end = np.searchsorted(np.cumsum(sizes)[:-1], _PRUNED_BYTES)
+            tx.run(_PRUNE, lane=lane, last=int(positions[end]))
+            return True
+    return False

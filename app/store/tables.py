@@ -1,0 +1,162 @@
+"""The schema. A change here needs a migration, and a test compares the two.
+
+Writers lock in one order, so that they cannot deadlock: `control`, users by id, items by id,
+then one lane.
+"""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+# Ids sort by code point in both databases, as they do in Python.
+Id = Text().with_variant(Text(collation="C"), "postgresql")
+
+users = Table(
+    "users",
+    metadata,
+    Column("user_id", Id, primary_key=True),
+    Column("event_count", BigInteger, nullable=False),
+    # The time and key of the last event, in the order in which the filter reads them.
+    Column("last_us", BigInteger, nullable=False),
+    Column("last_key", BigInteger, nullable=False),
+    # Drawn at random whenever the events change.
+    Column("revision", BigInteger, nullable=False),
+    # The state, and the model that made it; all null after an import, until a replay.
+    Column("model_version", Integer),
+    Column("belief", LargeBinary),
+    Column("interest", LargeBinary),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("user_id", Id, primary_key=True),
+    Column("key", BigInteger, primary_key=True, autoincrement=False),
+    Column("item", Integer, nullable=False),
+    Column("time_us", BigInteger, nullable=False),
+    Column("rating", Double),
+    Column("weight", Double, nullable=False),
+    Column("type", Text),
+    Column("event_id", Text),
+    sqlite_with_rowid=False,
+)
+
+items = Table(
+    "items",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("item_id", Id, nullable=False, unique=True),
+    Column("title", Text),
+    # SQLite can fold the case of ASCII only, so search reads a copy folded in Python.
+    Column("folded_title", Text),
+    Column("categories", Text, nullable=False),
+    Column("available", Boolean, nullable=False),
+    Column("boost", Double, nullable=False),
+    Column("boost_until_us", BigInteger),
+    Column("metadata", Text, nullable=False),
+    Column("deleted", Boolean, nullable=False),
+)
+
+lanes = Table(
+    "lanes",
+    metadata,
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("position", BigInteger, nullable=False),
+    # How many events have been added or removed through this lane.
+    Column("changes", BigInteger, nullable=False),
+)
+
+feed = Table(
+    "feed",
+    metadata,
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("position", BigInteger, primary_key=True, autoincrement=False),
+    Column("news", LargeBinary, nullable=False),
+)
+
+activity = Table(
+    "activity",
+    metadata,
+    Column("day", Integer, primary_key=True, autoincrement=False),
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("events", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+accuracy = Table(
+    "accuracy",
+    metadata,
+    Column("hour", Integer, primary_key=True, autoincrement=False),
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("ratings", BigInteger, nullable=False),
+    Column("covered", BigInteger, nullable=False),
+    Column("squared_error", Double, nullable=False),
+    Column("baseline_squared_error", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# One row.
+control = Table(
+    "control",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("active_version", Integer, nullable=False),
+    # After a rollback, until someone asks for a retrain.
+    Column("schedule_held", Boolean, nullable=False),
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("version", Integer, primary_key=True, autoincrement=False),
+    Column("created_us", BigInteger, nullable=False),
+    Column("feed_cursor", Text, nullable=False),
+    Column("summary", Text, nullable=False),
+)
+
+model_chunks = Table(
+    "model_chunks",
+    metadata,
+    Column("version", Integer, primary_key=True, autoincrement=False),
+    Column("chunk", Integer, primary_key=True, autoincrement=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("status", Text, nullable=False),
+    Column("fresh", Boolean, nullable=False),
+    Column("scheduled", Boolean, nullable=False),
+    Column("created_us", BigInteger, nullable=False),
+    Column("started_us", BigInteger),
+    Column("finished_us", BigInteger),
+    Column("stage", Text),
+    Column("progress", Double, nullable=False),
+    Column("objective", Text, nullable=False),
+    Column("reason", Text),
+    Column("model_version", Integer),
+    Column("attempts", Integer, nullable=False),
+    Column("lease_until_us", BigInteger),
+    Column("changes_seen", BigInteger, nullable=False),
+)
+
+# The log, without user ids, for the length of one run on a Dask cluster.
+snapshot_parts = Table(
+    "snapshot_parts",
+    metadata,
+    Column("snapshot", BigInteger, primary_key=True, autoincrement=False),
+    Column("part", Integer, primary_key=True, autoincrement=False),
+    Column("data", LargeBinary, nullable=False),
+)

@@ -1,0 +1,129 @@
+"""Users' rows: each holds a state, and is the lock on that user's events."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import delete, func, or_, select, text, update
+
+from app.store.database import Transaction
+from app.store.query import Query, among, given, upsert
+from app.store.tables import users
+
+_BEFORE_ALL = -(2**63)
+
+
+class User(NamedTuple):
+    user_id: str
+    event_count: int = 0
+    last_us: int = _BEFORE_ALL
+    last_key: int = _BEFORE_ALL
+    revision: int = 0
+    model_version: int | None = None
+    belief: bytes | None = None
+    interest: bytes | None = None
+
+
+_ONE = Query(select(users).where(users.c.user_id == given("id")))
+_MANY_ROWS = select(users).where(among(users.c.user_id, "ids"))
+_MANY = Query(_MANY_ROWS)
+# A row that does not exist cannot be locked, so PostgreSQL makes it. SQLite has one writer.
+_LOCK = Query(
+    text(f"""
+        INSERT INTO users (user_id, event_count, last_us, last_key, revision)
+        SELECT unnest(CAST(:ids AS text[])), 0, {_BEFORE_ALL}, {_BEFORE_ALL}, 0
+        ON CONFLICT (user_id) DO UPDATE SET revision = users.revision
+        RETURNING {", ".join(User._fields)}
+    """),
+    on_sqlite=_MANY_ROWS,
+)
+_SAVE = upsert(users)
+_SAVE_STATE = Query(
+    update(users)
+    .values({name: given(f"new_{name}") for name in User._fields[2:]})
+    .where(users.c.user_id == given("id"), users.c.revision == given("seen"))
+)
+_DELETE = Query(delete(users).where(among(users.c.user_id, "ids")))
+_COUNT = Query(select(func.count()).select_from(users))
+_PAGE_ROWS = (
+    select(*list(users.c)[:5])
+    .where(users.c.user_id > given("after"))
+    .order_by(users.c.user_id)
+    .limit(given("limit"))
+)
+_PAGE = Query(_PAGE_ROWS)
+_PREFIX_PAGE = Query(_PAGE_ROWS.where(users.c.user_id.between(given("low"), given("high"))))
+_STALE_PAGE = Query(
+    _PAGE_ROWS.where(
+        or_(users.c.model_version.is_(None), users.c.model_version != given("version"))
+    )
+)
+_LATEST = Query(select(users.c.user_id).order_by(users.c.last_us.desc()).limit(given("limit")))
+
+
+def get(tx: Transaction, user_id: str) -> User | None:
+    row = tx.first(_ONE, id=user_id)
+    return User._make(row) if row else None
+
+
+def get_many(tx: Transaction, user_ids: Iterable[str]) -> dict[str, User]:
+    return {row[0]: User._make(row) for row in tx.all(_MANY, ids=list(user_ids))}
+
+
+def lock(tx: Transaction, user_ids: Iterable[str]) -> dict[str, User]:
+    """Call once in a transaction. An unknown user has no events: save them, or roll back."""
+    ids = sorted(user_ids)
+    found = {row[0]: User._make(row) for row in tx.all(_LOCK, ids=ids)}
+    return {user_id: found.get(user_id) or User(user_id) for user_id in ids}
+
+
+def save(tx: Transaction, changed: Sequence[User]) -> None:
+    """A user who has no events left is forgotten."""
+    tx.run_each(_SAVE, [user for user in changed if user.event_count])
+    if gone := [user.user_id for user in changed if not user.event_count]:
+        tx.run(_DELETE, ids=gone)
+
+
+def save_states(tx: Transaction, replayed: Sequence[User]) -> None:
+    """Passes over anyone whose events have changed since they were read. Sort by id."""
+    tx.run_each(_SAVE_STATE, [(*user[2:], user.user_id, user.revision) for user in replayed])
+
+
+def count(tx: Transaction) -> int:
+    return int(tx.value(_COUNT))
+
+
+def page(tx: Transaction, *, after: str, limit: int, prefix: str = "") -> list[User]:
+    """By id, without their states."""
+    query, bounds = (
+        _PREFIX_PAGE if prefix else _PAGE,
+        {"low": prefix, "high": prefix + "\U0010ffff"},
+    )
+    return [User(*row) for row in tx.all(query, after=after, limit=limit, **bounds)]
+
+
+def stale_page(tx: Transaction, *, version: int, after: str, limit: int) -> list[User]:
+    """Like `page`, for the users who have no state under this model."""
+    return [User(*row) for row in tx.all(_STALE_PAGE, version=version, after=after, limit=limit)]
+
+
+def in_groups(found: Iterable[User], events: int) -> Iterator[list[User]]:
+    """Runs of users that have about this many events between them."""
+    group, size = [], 0
+    for user in found:
+        group.append(user)
+        if (size := size + user.event_count) >= events:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
+
+
+def everyone(tx: Transaction) -> Iterator[User]:
+    after = ""
+    while found := page(tx, after=after, limit=10_000):
+        yield from found
+        after = found[-1].user_id
+
+
+def most_recently_active(tx: Transaction, limit: int) -> list[str]:
+    return [row[0] for row in tx.all(_LATEST, limit=limit)]

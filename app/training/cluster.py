@@ -1,0 +1,92 @@
+"""The E-step on Dask. Workers hold the parts and return sums.
+
+Dask cannot recover data that was scattered to a worker that dies, but it can run a task again.
+So the parts wait in the database, and loading one is a task.
+"""
+
+import pickle
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from distributed import Client
+from sqlalchemy import URL
+from threadpoolctl import threadpool_limits
+
+from app.domain.errors import UnavailableError
+from app.model.log import Log
+from app.model.ratings.estep import Layout, Moments
+from app.model.ratings.parts import Request, SmoothParts, lay_out_part, smooth_part
+from app.store import snapshots
+from app.store.database import Database
+
+_CONNECT_S = 10
+_WAIT_FOR_WORKERS_S = 60
+
+
+class ClusterParts:
+    def __init__(self, address: str, database: Database, snapshot: int) -> None:
+        """A later run must have a higher `snapshot`."""
+        self._database, self._snapshot, self._count = database, snapshot, 0
+        try:
+            self._client: Any = Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError) as error:
+            raise UnavailableError(f"DRIFTREC_DASK_ADDRESS: {error}") from None
+
+    def add(self, part: Log) -> None:
+        with self._database.write() as tx:
+            snapshots.add_part(tx, self._snapshot, self._count, part)
+        self._count += 1
+
+    def smoother(self, *, before_us: int, step_us: int) -> SmoothParts:
+        url = self._database.url
+        if self._database.is_sqlite:
+            url = url.set(database=str(Path(str(url.database)).resolve()))
+        layouts = [
+            self._client.submit(_load, url, self._snapshot, part, before_us, step_us, pure=False)
+            for part in range(self._count)
+        ]
+        return lambda request: self._smooth(layouts, request)
+
+    def _smooth(self, layouts: list[Any], request: Request) -> Iterator[Moments]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared = self._client.submit(pickle.loads, pickle.dumps(request), pure=False)
+        pending = [self._client.submit(_smooth, layout, shared, pure=False) for layout in layouts]
+        while pending:
+            yield self._result(pending.pop(0))
+
+    def _result(self, future: Any) -> Moments:
+        alone_since = time.monotonic()
+        while True:
+            with suppress(TimeoutError):
+                moments: Moments = future.result(timeout=5)
+                return moments
+            if self._client.nthreads():
+                alone_since = time.monotonic()
+            elif time.monotonic() - alone_since > _WAIT_FOR_WORKERS_S:
+                raise UnavailableError("the Dask cluster has no workers")
+
+    def close(self) -> None:
+        self._client.close()
+        with suppress(UnavailableError), self._database.write() as tx:
+            snapshots.clear(tx, up_to=self._snapshot)
+
+
+def _load(url: URL, snapshot: int, part: int, before_us: int, step_us: int) -> Layout:
+    """Dask logs a failed task's arguments; a `URL` prints without its password."""
+    database = Database(url)
+    try:
+        with database.read() as tx:
+            log = snapshots.load_part(tx, snapshot, part)
+    finally:
+        database.close()
+    return lay_out_part(log, before_us=before_us, step_us=step_us)
+
+
+def _smooth(layout: Layout, request: Request) -> Moments:
+    with threadpool_limits(1):
+        return smooth_part(layout, request)

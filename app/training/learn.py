@@ -1,0 +1,133 @@
+"""From a snapshot to a model, with what there is to say of it."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from app.domain.values import SECOND_US
+from app.model.ranking import RankerFit, RatingTerms, count_trends, fit_ranker
+from app.model.ratings.parameters import RatingModel
+from app.model.version import Model
+from app.service.versions import Offset, RatingParameters, Summary, Variances
+from app.settings import Settings
+from app.training import judge
+from app.training.parts import Parts
+from app.training.ratings import RatingFit, fit_ratings
+from app.training.snapshot import Snapshot
+
+HEAD_SHARE = 0.85
+
+Report = Callable[[str, float, Sequence[float] | None], None]
+"""Is told the stage, the share of the whole run that is done, and EM's objective so far."""
+
+
+class Learned(NamedTuple):
+    model: Model
+    summary: Summary
+    objection: str | None
+    """Why it must not be published."""
+
+
+def learn(
+    snapshot: Snapshot, parts: Parts, *, active: Model | None, settings: Settings, report: Report
+) -> Learned:
+    """With no active model, start from nothing."""
+    started_s, log = time.monotonic(), snapshot.recent
+    cut_us = int(np.quantile(log.events.time_us, HEAD_SHARE, method="higher"))
+    ratings = fit_ratings(
+        snapshot,
+        parts,
+        cut_us=cut_us,
+        previous=active.ratings if active else RatingModel.untrained(),
+        settings=settings,
+        progress=lambda share, objective: report("ratings", 0.1 + 0.55 * share, objective),
+    )
+    ranker, ranker_figures = _fit_ranker(snapshot, ratings, cut_us, active, report)
+    census = snapshot.census
+    if ratings.model.is_trained:
+        census = replace(census, evidence_sums=np.zeros((2, 0)))
+    model = Model(
+        ratings.model, ranker, count_trends(ranker, log.events, snapshot.item_count), census
+    )
+
+    judge.check_finite(model)
+    holdout = ratings.holdout
+    objection = judge.worse_than_the_mean(holdout) if holdout else None
+    if active and not objection:
+        objection = judge.worse_than_active(model.ratings, active, log)
+    summary = Summary(
+        events=snapshot.events,
+        users=snapshot.users,
+        items=int(np.count_nonzero(census.item_events)),
+        warm_start=ratings.is_warm,
+        training_s=round(time.monotonic() - started_s, 3),
+        objective=ratings.objective,
+        validation_iterations=ratings.validation_iterations,
+        validation=(judge.validation_figures(holdout) if holdout else {}) | ranker_figures,
+        ratings=_parameters(model.ratings) if model.ratings.is_trained else None,
+        ranker_weights=ranker.weights_by_name(),
+    )
+    return Learned(model, summary, objection)
+
+
+def nothing_learned() -> Learned:
+    model = Model.untrained()
+    summary = Summary(
+        events=0,
+        users=0,
+        items=0,
+        warm_start=False,
+        training_s=0.0,
+        objective=[],
+        validation_iterations=0,
+        validation={},
+        ratings=None,
+        ranker_weights=model.ranker.weights_by_name(),
+    )
+    return Learned(model, summary, None)
+
+
+def _fit_ranker(
+    snapshot: Snapshot, ratings: RatingFit, cut_us: int, active: Model | None, report: Report
+) -> RankerFit:
+    """The ranker weighs the ratings of a model that has not seen the tail, as serving will."""
+    log, tastes = snapshot.recent, ratings.tastes
+    items = np.zeros((snapshot.item_count, 1))
+    if ratings.holdout:
+        items = ratings.holdout.model.items.means[:-1]
+    return fit_ranker(
+        log,
+        item_count=snapshot.item_count,
+        cut_us=cut_us,
+        terms=RatingTerms(items[:, :-1], items[:, -1]),
+        tastes=np.zeros((log.size, 0), np.float32) if tastes is None else tastes,
+        previous=active.ranker if active else None,
+        seed=0,
+        progress=lambda share: report("ranker", 0.65 + 0.3 * share, None),
+    )
+
+
+def _parameters(model: RatingModel) -> RatingParameters:
+    dynamics = model.dynamics
+    times_s = [None if np.isinf(t) else t / SECOND_US for t in dynamics.offset_times_us.tolist()]
+    return RatingParameters(
+        factors=model.factors,
+        step_s=dynamics.step_us / SECOND_US,
+        transition=dynamics.transition.tolist(),
+        eigenvalue_moduli=sorted(np.abs(np.linalg.eigvals(dynamics.transition)).tolist())[::-1],
+        variances=Variances(
+            initial=float(np.diagonal(dynamics.initial_covariance).mean()),
+            process=float(np.diagonal(dynamics.process_noise).mean()),
+            noise=float(model.noise.variance),
+        ),
+        offsets=[
+            Offset(variance=variance, time_constant_s=time_s)
+            for variance, time_s in zip(dynamics.offset_variances.tolist(), times_s, strict=True)
+        ],
+        item_drift=model.item_drift,
+        rating_mean=model.scale.mean,
+        rating_sd=model.scale.sd,
+    )

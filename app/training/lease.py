@@ -1,0 +1,126 @@
+"""One trainer at a time holds the running job, and must keep saying that it is alive.
+
+Clocks only decide when a silent trainer's job is taken over. Who may publish is decided by the
+job's count of attempts, under a lock, so a skewed clock can waste work but never corrupt it.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Self
+
+from app.domain.errors import UnavailableError
+from app.domain.jobs import Job, Status
+from app.domain.values import SECOND_US
+from app.service.core import Service
+from app.store import feed, jobs, models
+from app.store.database import Transaction
+
+LEASE_US = 10 * SECOND_US
+MAX_ATTEMPTS = 4
+_HEARTBEAT_S = 0.5
+
+Watch = Callable[[Job], None]
+"""Is shown the job as it makes progress."""
+
+
+class LeaseLostError(Exception):
+    """Another trainer has taken the job over."""
+
+
+def claimable(tx: Transaction, now_us: int) -> Job | None:
+    """At most one job runs and one waits, and they are the newest."""
+    unfinished = [job for job in jobs.latest(tx, 2) if not job.is_finished]
+    return unfinished[-1] if unfinished and (unfinished[-1].lease_until_us or 0) < now_us else None
+
+
+def claim(service: Service, watch: Watch = lambda job: None) -> "Lease | None":
+    with service.database.read() as tx:
+        if not claimable(tx, service.clock()):
+            return None
+    with service.database.write() as tx:
+        models.get_control(tx, lock=True)
+        job = claimable(tx, now_us := service.clock())
+        if job is None:
+            return None
+        if job.attempts >= MAX_ATTEMPTS:
+            reason = f"the trainer stopped in each of {job.attempts} attempts; is memory short?"
+            jobs.save(tx, job._replace(status="failed", reason=reason, finished_us=now_us))
+            return None
+        job = job._replace(
+            status="running",
+            started_us=now_us,
+            attempts=job.attempts + 1,
+            lease_until_us=now_us + LEASE_US,
+            changes_seen=feed.changes(tx),
+        )
+        jobs.save(tx, job)
+    return Lease(service, job, watch)
+
+
+class Lease:
+    """Within its `with` block, a thread renews it and stores the progress."""
+
+    def __init__(self, service: Service, job: Job, watch: Watch) -> None:
+        self._service, self._watch = service, watch
+        self.job = job
+        self._is_lost = False
+        self._done = threading.Event()
+        self._heart = threading.Thread(target=self._beat, name="lease", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._heart.start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_rest: object) -> None:
+        self._done.set()
+        self._heart.join()
+        if kind is not None:  # hand an unfinished job on at once
+            with suppress(UnavailableError, LeaseLostError), self.write() as tx:
+                jobs.save(tx, self.job._replace(lease_until_us=None))
+
+    def report(self, stage: str, share: float, objective: Sequence[float] | None = None) -> None:
+        if self._is_lost:
+            raise LeaseLostError
+        objective = self.job.objective if objective is None else list(objective)
+        self.job = self.job._replace(stage=stage, progress=round(share, 3), objective=objective)
+        self._watch(self.job)
+
+    @contextmanager
+    def write(self) -> Iterator[Transaction]:
+        """A transaction during which the job is certainly this trainer's."""
+        with self._service.database.write() as tx:
+            models.get_control(tx, lock=True)
+            stored = jobs.get(tx, self.job.id)
+            if stored is None or (stored.status, stored.attempts) != ("running", self.job.attempts):
+                raise LeaseLostError
+            yield tx
+
+    def finish(
+        self, tx: Transaction, status: Status, reason: str | None, version: int | None
+    ) -> Job:
+        """`tx` comes from `write`."""
+        job = self.job._replace(
+            status=status,
+            reason=reason,
+            model_version=version,
+            stage=None,
+            progress=1.0,
+            finished_us=self._service.clock(),
+            lease_until_us=None,
+        )
+        jobs.save(tx, job)
+        return job
+
+    def _beat(self) -> None:
+        while not self._done.wait(_HEARTBEAT_S):
+            try:
+                with self.write() as tx:
+                    jobs.save(
+                        tx, self.job._replace(lease_until_us=self._service.clock() + LEASE_US)
+                    )
+            except UnavailableError:
+                continue
+            except LeaseLostError:
+                self._is_lost = True
+                return

@@ -1,0 +1,89 @@
+"""Copies the log out of the database as it stands at one moment, a part at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.domain.values import DAY_US
+from app.model.arrays import Ints
+from app.model.histogram import Histogram
+from app.model.log import Log
+from app.model.ratings.filter import NEVER_US
+from app.model.ratings.live import plain_evidence
+from app.model.ratings.parameters import RatingModel
+from app.model.ratings.parts import training_ratings
+from app.model.version import Census
+from app.store import counters, events, feed, items, users
+from app.store.database import Database, Transaction
+
+RECENT_EVENTS = 12_000_000
+"""EM reads the whole log, part by part. Its start, the validation and the ranker read only
+about this many of the newest events, which bounds the trainer's own memory."""
+
+_PARTS = 8
+_MIN_PART_EVENTS, _MAX_PART_EVENTS = 20_000, 500_000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    cursor: feed.Cursor
+    users: int
+    census: Census
+    rating_counts: Ints
+    """(items,) Of the ratings that EM reads."""
+    recent: Log
+
+    @property
+    def events(self) -> int:
+        return int(self.census.item_events.sum())
+
+    @property
+    def item_count(self) -> int:
+        return len(self.rating_counts)
+
+
+def take_snapshot(
+    database: Database, keep_part: Callable[[Log], None], progress: Callable[[float], None]
+) -> Snapshot | None:
+    """None if the log is empty. The parts depend on the log alone, not on who will read them."""
+    with database.snapshot() as tx:
+        cursor, size = feed.ends(tx), items.size(tx)
+        total, recent_from_us = _extent(tx)
+        part_events = min(max(-(-total // _PARTS), _MIN_PART_EVENTS), _MAX_PART_EVENTS)
+        census, counts, recent, user_count = _empty_census(size), np.zeros(size, np.int64), [], 0
+        for group in users.in_groups(users.everyone(tx), part_events):
+            log = events.histories(tx, [user.user_id for user in group]).log
+            ratings = training_ratings(log)
+            keep_part(ratings)
+            counts += np.bincount(ratings.events.item, minlength=size)
+            census, user_count = _counted(census, log), user_count + log.user_count
+            recent.append(log.where(log.events.time_us >= recent_from_us))
+            progress(float(census.item_events.sum()) / total)
+    return Snapshot(cursor, user_count, census, counts, Log.join(recent)) if recent else None
+
+
+def _extent(tx: Transaction) -> tuple[int, int]:
+    """How many events there are, and from when they count as recent."""
+    total, from_us = 0, NEVER_US
+    for day, count in reversed(counters.events_by_day(tx).items()):
+        if total < RECENT_EVENTS:
+            from_us = day * DAY_US
+        total += count
+    return total, from_us
+
+
+def _empty_census(size: int) -> Census:
+    return Census(np.zeros(size), np.zeros((2, size)), Census.empty().ratings, NEVER_US)
+
+
+def _counted(census: Census, log: Log) -> Census:
+    item, size = log.events.item, len(census.item_events)
+    value, precision = plain_evidence(RatingModel.untrained(), log.events)
+    sums = [np.bincount(item, weights, size) for weights in (precision, precision * value)]
+    return Census(
+        census.item_events + np.bincount(item, minlength=size),
+        census.evidence_sums + sums,
+        census.ratings.plus(Histogram.of(log.events.rating, np.ones(log.size))),
+        int(log.events.time_us.max(initial=census.newest_us)),
+    )
