@@ -7,7 +7,6 @@ import typer
 
 from app.cli import evaluation, files, serving, training
 from app.domain.errors import DriftrecError
-from app.evaluation.testbench.command import testbench
 
 cli = typer.Typer(
     name="driftrec",
@@ -25,7 +24,6 @@ cli.command("import-items")(files.import_items)
 cli.command()(files.export)
 cli.command()(training.retrain)
 cli.command()(evaluation.evaluate)
-cli.command()(testbench)
 cli.command()(serving.migrate)
 
 
