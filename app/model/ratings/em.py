@@ -16,6 +16,7 @@ from app.model.ratings.gaps import fit_motion
 
 _MIN_VARIANCE = 1e-8
 """Keeps a factor that the data does not support invertible while it fades out."""
+_SHELTER_KEPT = 0.9
 
 
 class ItemPrior(NamedTuple):
@@ -39,6 +40,12 @@ class Estimate:
     noise_variance: float
     posterior: Posterior
     prior: ItemPrior | None
+    shelter: float = 0.0
+    """The next M-step gives every factor at least this share of the mean prior variance.
+
+    Early on, the misfit of the strong factors passes for noise and drowns the weak ones, and a
+    factor whose prior has shrunk to nothing never comes back. Each M-step shelters less.
+    """
 
 
 def objective(estimate: Estimate, moments: Moments) -> float:
@@ -62,13 +69,15 @@ def maximise(estimate: Estimate, moments: Moments) -> Estimate:
     if prior is None:
         posterior = _point_items(moments.by_item)
     else:
-        posterior = _item_posteriors(moments.by_item / estimate.noise_variance, prior)
+        evidence = moments.by_item / estimate.noise_variance
+        posterior = _item_posteriors(evidence, _sheltered(prior, estimate.shelter))
         prior = fit_item_prior(posterior, prior.traits)
     return Estimate(
         dynamics=_dynamics(estimate.dynamics, moments),
         noise_variance=_noise_variance(moments, posterior),
         posterior=posterior,
         prior=prior,
+        shelter=_SHELTER_KEPT * estimate.shelter,
     )
 
 
@@ -79,6 +88,14 @@ def _point_items(by_item: Floats) -> Posterior:
     rated = by_item[:, -2, -2] > 0
     means[rated, :-1] = np.linalg.solve(gram[rated], target[rated])[..., 0]
     return Posterior(means, None)
+
+
+def _sheltered(prior: ItemPrior, share: float) -> ItemPrior:
+    if not share:
+        return prior
+    variances, axes = np.linalg.eigh(prior.covariance[:-1, :-1])
+    lacking = np.maximum(share * variances.mean() - variances, 0)
+    return prior._replace(covariance=prior.covariance + np.pad(axes * lacking @ axes.T, (0, 1)))
 
 
 def _item_posteriors(evidence: Floats, prior: ItemPrior) -> Posterior:
@@ -113,7 +130,8 @@ def _dynamics(dynamics: Dynamics, moments: Moments) -> Dynamics:
     initial_variance = np.trace(moments.initial) / (moments.users * dynamics.factors)
     step = Motion(dynamics.transition, dynamics.process_noise)
     if step.noise.any():  # no process noise means that taste is held still
-        step = fit_motion(step, moments.gaps)
+        gaps = moments.gaps  # as long as the smoother took them to be
+        step = fit_motion(step, gaps._replace(steps=np.minimum(gaps.steps, dynamics.horizon_steps)))
     return replace(
         dynamics,
         transition=step.transition,

@@ -16,7 +16,7 @@ from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
 from app.model.ratings.parts import MAX_WEIGHT_RATIO, Request, SmoothParts
 
 _OFFSET_ITERATIONS = 3
-_MOMENTUM = 0.5
+_MOMENTUM = 0.7
 _LEVEL_PRIOR, _TAIL_DOF = 10.0, 20.0
 _NOISE_PRIOR_RATINGS = 4
 _POWER_HEADROOM = 10.0

@@ -10,10 +10,10 @@ from scipy.optimize import Bounds, minimize
 
 from app.domain.values import DAY_US, SECOND_US
 from app.model.arrays import Floats
-from app.model.log import Log
+from app.model.log import Events, Log
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.filter import filter_log, prior_beliefs
-from app.model.ratings.parameters import Items, RatingModel, Scale
+from app.model.ratings.filter import Forecasts, filter_log, prior_beliefs
+from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
 
 START_VARIANCES = np.array([0.15, 0.05, 0.05])
 START_TIMES_US = np.array([np.inf, 10 * DAY_US, 120 * SECOND_US])
@@ -27,18 +27,7 @@ _RATINGS_USED = 60_000
 
 def learn_offsets(model: RatingModel, log: Log) -> Dynamics:
     """The model's dynamics with better offsets. `log` holds only ratings."""
-    log = log.sample(_RATINGS_USED)
-    tastes = filter_log(model, log, prior_beliefs(model, log.user_count), keep_tastes=True).taste
-    item_factors = model.items.means[model.items.rows(log.events.item), :-1]
-    rest = model.scale.standardise(log.events.rating) - np.sum(tastes * item_factors, axis=1)
-    log = replace(log, events=log.events._replace(rating=rest))
-    none = np.zeros((0, 0))
-    tasteless = RatingModel(
-        Scale(),
-        Dynamics(none, none, none, START_VARIANCES, START_TIMES_US, 1, 0),
-        model.noise,
-        Items(model.items.means[:, -1:].copy(), model.items.variances[:, -1:].copy()),
-    )
+    tasteless, log = _without_taste(model, log.sample(_RATINGS_USED))
 
     def loss(logs: Floats) -> float:
         trial = replace(
@@ -62,6 +51,39 @@ def learn_offsets(model: RatingModel, log: Log) -> Dynamics:
     return _with_offsets(now, best.x.round(2))
 
 
+def _without_taste(model: RatingModel, log: Log) -> tuple[RatingModel, Log]:
+    """A model of the offsets alone, which is far quicker to filter, and the ratings that it sees.
+
+    Taste's forecast is taken off each rating, and that forecast's variance off its weight.
+    Otherwise the doubt about taste after a gap would pass for an offset that had faded.
+    """
+    none, (means, variances) = np.zeros((0, 0)), model.items
+    tasteless = RatingModel(
+        Scale(),
+        replace(
+            model.dynamics,
+            transition=none,
+            process_noise=none,
+            initial_covariance=none,
+            horizon_steps=0,
+        ),
+        model.noise,
+        Items(means[:, -1:].copy(), variances[:, -1:].copy()),
+    )
+    gaussian = Noise(model.noise.variance)
+    whole, part = (_forecasts(replace(each, noise=gaussian), log) for each in (model, tasteless))
+    item, time_us, rating, weight = log.events
+    rest = model.scale.standardise(rating) - np.vecdot(
+        whole.taste, means[model.items.rows(item), :-1]
+    )
+    doubt = np.maximum(whole.variance - part.variance, 0) / gaussian.variance
+    return tasteless, replace(log, events=Events(item, time_us, rest, 1 / (1 / weight + doubt)))
+
+
+def _forecasts(model: RatingModel, log: Log) -> Forecasts:
+    return filter_log(model, log, prior_beliefs(model, log.user_count), keep_tastes=True)
+
+
 def _with_offsets(dynamics: Dynamics, logs: Floats) -> Dynamics:
     variances, times_us = np.split(np.exp(logs[:-1]), [len(START_VARIANCES)])
     return replace(
@@ -71,7 +93,7 @@ def _with_offsets(dynamics: Dynamics, logs: Floats) -> Dynamics:
 
 def _misfit(model: RatingModel, log: Log) -> float:
     """The negative log-likelihood under Student's noise, up to a constant."""
-    forecasts = filter_log(model, log, prior_beliefs(model, log.user_count))
+    forecasts = _forecasts(model, log)
     surprise = (log.events.rating - forecasts.mean) ** 2 / forecasts.variance
     dof = model.noise.tail_dof
     return float(0.5 * np.sum(np.log(forecasts.variance) + (dof + 1) * np.log1p(surprise / dof)))

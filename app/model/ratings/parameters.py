@@ -29,7 +29,9 @@ class Scale(NamedTuple):
         Scale(mean=3.0, sd=1.0, low=2.0, high=4.0)
         """
         apart = np.abs(ratings - np.median(ratings))
-        usual = np.quantile(apart, 0.9, method="lower") or apart[apart > 0].min(initial=np.inf)
+        usual = np.quantile(apart, 0.9, method="lower")
+        if not usual and apart.any():  # nearly all are the same, so go by those that are not
+            usual = np.quantile(apart[apart > 0], 0.5, method="lower")
         sane = ratings[apart <= _FENCE * usual]
         return cls(float(sane.mean()), float(sane.std()), float(sane.min()), float(sane.max()))
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from app.model.arrays import Floats, Ints
 from app.model.log import Log
@@ -16,6 +16,7 @@ from app.model.ratings.offsets import START_TIMES_US, START_VARIANCES
 from app.model.ratings.parameters import RatingModel
 
 _SHRINKAGE = 5
+_RUN_RATINGS = 20
 _TASTE_SHARE = 0.4
 """Of the variance that offsets leave, what taste is first taken to explain."""
 _NOISE_SHARE = 0.25
@@ -44,16 +45,24 @@ def offsets_only(traits: Floats, step_us: int) -> Estimate:
 
 
 def residual_factors(model: RatingModel, log: Log, items: Ints, factors: int) -> Floats:
-    """(items, factors) From an SVD of what `model` cannot predict."""
+    """(items, factors) From an SVD of what `model` cannot predict.
+
+    A row is not a user but a short run of their ratings, over which taste has had little time to
+    move: across a whole history, the factors that change fastest cancel out. Runs overlap by half.
+    """
     beliefs = prior_beliefs(model, log.user_count)
     residual = model.scale.standardise(log.events.rating) - filter_log(model, log, beliefs).mean
-    user, item = log.users(), np.searchsorted(items, log.events.item)
-    user_norm = np.sqrt(np.diff(log.starts) + _SHRINKAGE)
+    item = np.searchsorted(items, log.events.item)
     item_norm = np.sqrt(np.bincount(item, minlength=len(items)) + _SHRINKAGE)
-    matrix = csr_array(
-        (residual / (user_norm[user] * item_norm[item]), (user, item)),
-        shape=(log.user_count, len(items)),
-    )
+    nth = np.arange(log.size) - log.starts[log.users()]
+
+    def rows_of_runs(shift: int) -> csr_array:
+        starts = np.append(np.flatnonzero((nth == 0) | (nth % _RUN_RATINGS == shift)), log.size)
+        sizes = np.diff(starts)
+        values = residual / (np.repeat(np.sqrt(sizes + _SHRINKAGE), sizes) * item_norm[item])
+        return csr_array((values, item, starts), shape=(len(sizes), len(items)))
+
+    matrix = vstack([rows_of_runs(0), rows_of_runs(_RUN_RATINGS // 2)], format="csr")
     vectors = leading_columns(matrix, factors) / item_norm[:, None]
     power = np.mean(np.sum(vectors**2, axis=1)[item])
     return np.asarray(vectors * np.sqrt(_TASTE_SHARE * np.mean(residual**2) / max(power, 1e-300)))
@@ -94,6 +103,7 @@ def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
             slopes=np.pad(prior.slopes, ((0, 0), (count, 0))),
             covariance=np.asarray(block_diag(spread, prior.covariance)),
         ),
+        shelter=1.0 if count else 0.0,
     )
 
 
