@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from app.model.ratings import reference
+from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.live import MAX_PRECISION, filtered_evidence, plain_evidence, track_offsets
+from app.model.ratings.parameters import RatingModel
+from tests.model.ratings import worlds
+from tests.model.ratings.worlds import history, log_of
+
+
+@pytest.fixture
+def model():
+    return worlds.served_model(np.random.default_rng(0))
+
+
+def evidence_of(model, *histories):
+    log = log_of(*histories)
+    forecasts = filter_log(model, log, prior_beliefs(model, log.user_count))
+    return filtered_evidence(model, log.events, forecasts)
+
+
+def tracked(model, item, value, precision):
+    sums = np.array([[precision.sum()], [precision @ value]])
+    return [part.item() for part in track_offsets(model, np.array([item]), *sums)]
+
+
+def test_two_sums_are_a_scalar_kalman_filter(model):
+    value, precision = np.array([1.0, 1.8, -0.3]), np.array([0.5, 2.0, 1.0])
+    offset, variance = model.items.means[2, -1], model.items.variances[2, -1]
+    state = reference.Gaussian(np.array([offset]), np.array([[variance + model.item_drift]]))
+    for y, weight in zip(model.scale.standardise(value), precision, strict=True):
+        state = reference.condition(state, reference.Observation(np.eye(1), y[None], 1 / weight))
+
+    wanted = [state.mean.item() - offset, state.covariance.item() - variance]
+    assert tracked(model, 2, value, precision) == pytest.approx(wanted)
+
+
+def test_without_evidence_an_offset_stays_and_its_doubt_grows(model):
+    assert tracked(model, 2, worlds.NONE, worlds.NONE) == pytest.approx([0, model.item_drift])
+
+
+def test_many_users_ratings_reveal_a_new_items_offset(model):
+    newcomers = [history(item=[1000], days=0, rating=1.4)] * 3000
+    shift, _ = tracked(model, 1000, *evidence_of(model, *newcomers))
+    assert model.scale.restore(model.items.means[-1, -1] + shift) == pytest.approx(1.4, abs=0.03)
+
+
+def test_a_lenient_users_praise_is_no_evidence_for_the_item(model):
+    model = replace(model, items=model.items._replace(means=np.zeros_like(model.items.means)))
+    lenient, harsh = (
+        evidence_of(model, history(item=[0] * 30 + [1], days=0, rating=[usual] * 30 + [1.5])).value
+        for usual in (1.5, -1.5)
+    )
+    assert lenient[-1] == pytest.approx(model.scale.mean, abs=0.1)
+    assert harsh[-1] > 3
+
+
+def test_one_absurd_and_heavy_rating_moves_an_offset_little(model):
+    events = history(item=[2], days=0, rating=1e9)
+    events.weight[:] = 1e9
+    assert 0 < tracked(model, 2, *evidence_of(model, events))[0] < 0.3
+
+
+def test_removing_ratings_that_training_saw_undoes_them_and_adds_no_certainty(model):
+    shift, widening = tracked(model, 2, np.array([2.0]), np.array([-1000.0]))
+    assert -3 < shift < 0
+    assert widening >= -model.items.variances[2, -1] / 2
+
+
+def test_before_training_ratings_count_at_face_value():
+    events = history(item=0, days=0, rating=[4, np.nan, 2])
+    events.weight[-1] = 1e9
+    model = RatingModel.untrained()
+    for value, precision in plain_evidence(model, events), evidence_of(model, events):
+        assert value.tolist() == [4, 0, 2]
+        assert precision.tolist() == [1, 0, MAX_PRECISION]

@@ -1,0 +1,96 @@
+"""The readout, and the holdout on which it is fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from app.domain.values import DAY_US
+from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.holdout import Z_90, Holdout
+from app.model.ratings.readout import Readout
+from tests.model.ratings import worlds
+
+
+def fitted(rng, size, ratings_of):
+    forecast, contrasted = rng.normal(size=size), rng.normal(scale=0.3, size=size)
+    variance = rng.uniform(0.2, 1.0, size)
+    rating = ratings_of(forecast, contrasted, variance)
+    return Readout.fit(rating=rating, forecast=forecast, contrasted=contrasted, variance=variance)
+
+
+def test_the_default_serves_the_forecast_as_it_is():
+    forecast, variance = np.linspace(-9, 9, 7), np.linspace(0.1, 2, 7)
+    np.testing.assert_array_equal(Readout().mean(forecast, 1.0), forecast)
+    np.testing.assert_array_equal(Readout().variance(forecast, variance), variance)
+
+
+def test_known_coefficients_are_recovered():
+    rng, truth = np.random.default_rng(0), Readout(0.1, -0.1, -0.05, 0.5, 0.3, 0.2, -0.25)
+
+    def ratings_of(forecast, contrasted, variance):
+        return rng.normal(
+            truth.mean(forecast, contrasted), truth.variance(forecast, variance) ** 0.5
+        )
+
+    assert fitted(rng, 50_000, ratings_of) == pytest.approx(truth, abs=0.06)
+
+
+@pytest.mark.parametrize("size", [0, 3])
+def test_a_few_ratings_change_little(size):
+    readout = fitted(np.random.default_rng(0), size, lambda forecast, *_: forecast + 1)
+    assert readout == pytest.approx(Readout(), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "shape", [np.negative, np.square, np.cos, lambda x: -(x**2), np.zeros_like]
+)
+def test_no_ratings_can_reverse_the_order_of_forecasts_or_of_doubts(shape):
+    readout = fitted(np.random.default_rng(0), 20_000, lambda forecast, *_: shape(forecast))
+    assert (np.diff(readout.mean(np.linspace(-9, 9, 200), 0.0)) > 0).all()
+    assert (np.diff(readout.variance(np.zeros(50), np.linspace(0.01, 9, 50))) > 0).all()
+
+
+@pytest.fixture(scope="module")
+def world():
+    rng = np.random.default_rng(0)
+    dynamics, item_means = worlds.random_dynamics(rng, 2, 1), rng.normal(size=(100, 3))
+    time_us = np.sort(rng.integers(30 * DAY_US, size=(400, 40)))
+    log = worlds.simulate(rng, dynamics, item_means, 0.3, time_us)
+    return worlds.gaussian_model(dynamics, item_means, 0.3), log
+
+
+def holdout_of(model, log):
+    forecasts = filter_log(model, log, prior_beliefs(model, log.user_count))
+    return Holdout.of(model, log, forecasts, log.events.time_us >= 15 * DAY_US)
+
+
+def coverage(holdout):
+    rating, sd = holdout.served()
+    return np.mean(np.abs(holdout.rating - rating) < Z_90 * sd)
+
+
+def test_calibration_makes_an_overconfident_model_honest(world):
+    model, log = world
+    holdout = holdout_of(replace(model, noise=model.noise._replace(variance=0.1)), log)
+    assert coverage(holdout) < 0.8
+    assert coverage(holdout.calibrated()) == pytest.approx(0.9, abs=0.015)
+
+
+@pytest.mark.parametrize("drift", [0.001, 0.1])
+def test_calibration_finds_how_far_the_items_have_drifted(world, drift):
+    model, log = world
+    moved = np.random.default_rng(1).normal(scale=drift**0.5, size=100)[log.events.item]
+    log = replace(log, events=log.events._replace(rating=log.events.rating + moved))
+    assert drift / 4 < holdout_of(model, log).calibrated().model.item_drift < 4 * drift
+
+
+def test_a_later_rating_changes_no_earlier_prediction(world):
+    model, log = replace(world[0], item_drift=0.1), world[1]
+    is_late = log.events.time_us >= 25 * DAY_US
+    changed = replace(log, events=log.events._replace(rating=log.events.rating + is_late))
+    before, after = (holdout_of(model, each).served()[0] for each in (log, changed))
+
+    late = is_late.sum()
+    np.testing.assert_allclose(after[:-late], before[:-late], atol=1e-9)
+    assert np.median((after - before)[-late:]) > 0.1
