@@ -3,18 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from app.model.arrays import Floats, Floats32, Ints, Mask
-from app.model.compiled import kernel
+from app.model.arrays import Array, Floats, Floats32, Ints, Mask
 from app.model.log import Log
+from app.model.ranking.candidates import CANDIDATES, PLAIN, Proposal, draw
 from app.model.ranking.interest import Interest, absorb
+from app.model.ranking.peers import look_up
 from app.model.ranking.personal import describe
 from app.model.ranking.ranker import Ranker, RatingTerms
 from app.model.ranking.signals import (
     ITEM_RATING,
     NEAR,
     NEW_ITEM,
+    PEER,
     PROFILE,
     SIGNALS,
     SITUATIONS,
@@ -23,187 +24,131 @@ from app.model.ranking.signals import (
 )
 from app.model.ranking.trends import LiveTrends, count_trends
 
-MAX_CHOICES = 8000
-CANDIDATES = 128
-MAX_CHOSEN = 16
-USER_CAP = 100
-PROPOSALS = 32
+MAX_CHOICES = 6000
+USER_CAP, USER_SHARE = 100, 0.05
+"""One user counts for at most so many visits, or that share of all visits if it is more."""
+_PROPOSALS = 32
 
 
 class Choices(NamedTuple):
+    event: Ints
+    """(choices,) The first event of each visit, as an index into the log."""
+    candidates: Ints
+    """(choices, candidates)"""
     signals: Floats32
-    """(choices, signals, candidates)"""
+    """(choices, signals, candidates) As they stood just before the visit."""
     log_count: Floats32
     """(choices, candidates) The log of how many items a candidate stands for."""
     chosen: Floats32
     """(choices, candidates) Shares that add up to 1."""
     situation: Floats
+    """(choices, situations)"""
     importance: Floats
+    """(choices,) Zero for a visit that liked nothing which could have been offered."""
 
 
 def collect_choices(
     ranker: Ranker,
     log: Log,
     in_tail: Mask,
+    *,
     item_count: int,
     terms: RatingTerms,
     tastes: Floats32,
     random: np.random.Generator,
 ) -> Choices:
-    events, user = log.events, log.users()
-    liked = ranker.scales.liked(events)
+    """Replay the tail, through a ranker whose affinity has not seen it."""
+    events, user, liked = log.events, log.users(), ranker.scales.liked(log.events)
     tail = np.flatnonzero(in_tail)
     tail = tail[np.argsort(events.time_us[tail], kind="stable")]
-    opens = np.ones(len(tail), np.bool_)
-    opens[1:] = (np.diff(events.time_us[tail]) != 0) | (np.diff(user[tail]) != 0)
-    begins = np.flatnonzero(opens)
-    ends = np.append(begins[1:], len(tail))
-    useful = np.logical_or.reduceat(liked[tail], begins)
-    begins, ends = begins[useful], ends[useful]
-    who = user[tail[begins]]
-    importance = np.minimum(1, USER_CAP / np.bincount(who)[who])
-    if len(begins) > MAX_CHOICES:
-        chance = np.minimum(importance * MAX_CHOICES / importance.sum(), 1)
-        keep = random.random(len(chance)) < chance
-        begins, ends, who, importance = (
-            begins[keep],
-            ends[keep],
-            who[keep],
-            (importance / chance)[keep],
-        )
-        importance /= max(importance.max(), 1)
-    count = len(begins)
-    signals = np.zeros((count, len(SIGNALS), CANDIDATES), np.float32)
-    log_count = np.zeros((count, CANDIDATES), np.float32)
-    chosen = np.zeros((count, CANDIDATES), np.float32)
-    situation = np.zeros((count, len(SITUATIONS)))
-    trends = LiveTrends(ranker.scales, count_trends(ranker, events.take(~in_tail), item_count))
     in_order = events.take(tail)
-    unknown = ranker.affinity.unknown(item_count).astype(np.float32)
-    factors = np.zeros((item_count, terms.factors.shape[1]), np.float32)
-    factors[: len(terms.factors)] = terms.factors[:item_count]
-    offsets = np.zeros(item_count, np.float32)
-    offsets[: len(terms.offsets)] = terms.offsets[:item_count]
-    slots = np.full(item_count, -1, np.int32)
+    pull = np.multiply(*ranker.scales.pulls(in_order))
+    begins, ends, importance = _pick_visits(user[tail], in_order.time_us, liked[tail], random)
+    choices = _blank(tail[begins], importance)
+    count = len(begins)
+
+    trends = LiveTrends(ranker.scales, count_trends(ranker, events.take(~in_tail), item_count))
+    factors = _padded(terms.factors, item_count)
+    own_mass = 0.01 + 16 * _repeat_share(log, item_count)
+    slots, uniform = np.full(item_count, PLAIN, np.int32), random.random((count, 2))
     states: dict[int, tuple[Interest, int]] = {}
-    counted = 0
-    for c, (begin, end, u) in enumerate(
-        zip(begins.tolist(), ends.tolist(), who.tolist(), strict=True)
-    ):
-        trends.add(in_order.take(slice(counted, begin)), np.ones(begin - counted))
-        counted = begin
-        if c % (count // PROPOSALS + 1) == 0:
-            soon = np.bincount(
-                in_order.item[begin : ends[min(c + count // PROPOSALS, count - 1)]],
-                minlength=item_count,
-            )
-            exists = (trends.sums[-1] > 0) | (soon > 0)
-            lately = trends.sums[1] / trends.growth[1] + soon
-            proposal = (
-                exists / exists.sum()
-                + 2 * lately / lately.sum()
-                + trends.sums[3] / max(trends.sums[3].sum(), 1e-9)
-            )
-            proposal /= proposal.sum()
-            cumulative = np.cumsum(proposal)
-        first = tail[begin]
-        interest, done = states.get(u) or (Interest.empty(ranker), log.starts[u])
+    nobody, counted, stride = Interest.empty(ranker), 0, count // _PROPOSALS + 1
+    for c, (begin, end) in enumerate(zip(begins.tolist(), ends.tolist(), strict=True)):
+        since, counted = slice(counted, begin), begin
+        trends.add(in_order.item[since], in_order.time_us[since], pull[since])
+        if c % stride == 0:
+            proposal = Proposal.of(trends, in_order.item[begin : ends[min(c + stride, count - 1)]])
+
+        first, who = int(tail[begin]), int(user[tail[begin]])
+        interest, done = states.get(who) or (nobody, log.starts[who])
         interest = absorb(ranker, interest, events.take(slice(done, first)))
-        states[u] = interest, first
-        personal = describe(ranker, interest, int(events.time_us[first]), True)
-        visit = slice(first, first + end - begin)
-        hits = events.item[visit][liked[visit]]
-        candidates = _draw(
-            hits,
+        states[who] = interest, first
+        personal = describe(ranker, trends, interest, int(events.time_us[first]), True)
+
+        visit, signals = slice(first, first + end - begin), choices.signals[c]
+        choices.candidates[c] = candidates = draw(
+            events.item[visit][liked[visit]],
             interest.items,
-            personal.items,
-            personal.near,
-            personal.own,
+            (personal.items, personal.near, personal.own),
+            own_mass,
             proposal,
-            cumulative,
-            trends.first_us,
+            trends.sums[-1],
             slots,
-            random.random(CANDIDATES),
-            signals[c, NEAR.start :],
-            log_count[c],
-            chosen[c],
+            uniform[c],
+            (signals[NEAR.start :], choices.log_count[c], choices.chosen[c]),
         )
-        signals[c, TREND] = trends.signals(candidates)
-        signals[c, NEW_ITEM] = unknown[candidates]
-        signals[c, ITEM_RATING] = offsets[candidates]
-        signals[c, TASTE] = factors[candidates] @ tastes[first]
-        signals[c, PROFILE] = personal.profiles @ ranker.affinity.vectors[candidates].T
-        situation[c] = personal.situation
-    valid = chosen.any(axis=1)
-    log_count[~valid] = 0
-    return Choices(signals, log_count, chosen, situation, importance * valid)
+        signals[TREND] = trends.signals(candidates)
+        signals[TASTE] = factors.take(candidates, 0) @ tastes[first]
+        signals[PROFILE] = personal.profiles @ ranker.affinity.vectors.take(candidates, 0).T
+        look_up(personal.peers, signals[TREND], signals[PEER])
+        choices.situation[c] = personal.situation
+
+    choices.signals[:, NEW_ITEM] = ranker.affinity.unknown(item_count)[choices.candidates]
+    choices.signals[:, ITEM_RATING] = _padded(terms.offsets, item_count)[choices.candidates]
+    choices.importance[~choices.chosen.any(axis=1)] = 0
+    return choices
 
 
-@kernel
-def _draw(
-    hits: Ints,
-    seen: NDArray[np.int32],
-    items: NDArray[np.int32],
-    near: Floats32,
-    own: Floats32,
-    proposal: Floats,
-    cumulative: Floats,
-    first_us: Ints,
-    slots: NDArray[np.int32],
-    uniform: Floats,
-    signals: Floats32,
-    log_count: Floats32,
-    chosen: Floats32,
-) -> Ints:
-    size = len(uniform)
-    for item in seen:
-        slots[item] = -2
-    mass = np.empty(len(items))
-    total = 0.0
-    for k in range(len(items)):
-        slots[items[k]] = k
-        mass[k] = near[k, 0] ** 2 + near[k, 1] ** 2 + (4.0 if k < len(own) else 0.0) + 1e-9
-        total += mass[k]
-    candidates = np.zeros(size, np.int64)
-    found = 0
-    for item in hits:
-        if found < MAX_CHOSEN and first_us[item] < 2**62 and slots[item] != -2:
-            candidates[found] = item
-            found += 1
-    local = min((size - found) // 2, len(items))
-    wide = size - found - local
-    k, below = 0, 0.0
-    for n in range(local):
-        point = (n + uniform[0]) / local * total
-        while k < len(items) - 1 and below + mass[k] < point:
-            below += mass[k]
-            k += 1
-        candidates[found + n] = items[k]
-    for n in range(wide):
-        point = (n + uniform[n + 1 - (wide == size)]) / wide * cumulative[-1]
-        candidates[found + local + n] = min(np.searchsorted(cumulative, point), len(cumulative) - 1)
-    for n in range(size):
-        item = candidates[n]
-        k = slots[item]
-        expected = wide * proposal[item] + (local * mass[k] / total if k >= 0 else 0.0)
-        if n < found:
-            chosen[n] = 1 / found
-            log_count[n] = 0.0
-        else:
-            log_count[n] = -np.log(expected)
-            if k == -2 or first_us[item] >= 2**62:
-                log_count[n] = -1e4
-            for m in range(found):
-                if candidates[m] == item:
-                    log_count[n] = -1e4
-        if k >= 0:
-            for c in range(near.shape[1]):
-                signals[c, n] = near[k, c]
-            if k < len(own):
-                for c in range(own.shape[1]):
-                    signals[near.shape[1] + c, n] = own[k, c]
-    for item in seen:
-        slots[item] = -1
-    for item in items:
-        slots[item] = -1
-    return candidates
+def _pick_visits(
+    user: Ints, time_us: Ints, liked: Mask, random: np.random.Generator
+) -> tuple[Ints, Ints, Floats]:
+    """Where about `MAX_CHOICES` of the visits that liked something begin and end, and their
+    importance."""
+    begins = np.flatnonzero(np.append(True, (np.diff(time_us) != 0) | (np.diff(user) != 0)))
+    ends = np.append(begins[1:], len(user))
+    useful = np.logical_or.reduceat(liked, begins)
+    begins, ends = begins[useful], ends[useful]
+    who = user[begins]
+    importance = np.minimum(1, max(USER_CAP, USER_SHARE * len(who)) / np.bincount(who)[who])
+    if len(who) <= MAX_CHOICES:
+        return begins, ends, importance
+    chance = np.minimum(importance * MAX_CHOICES / importance.sum(), 1)
+    keep = random.random(len(chance)) < chance
+    importance = (importance / chance)[keep]
+    return begins[keep], ends[keep], importance / max(importance.max(), 1)
+
+
+def _repeat_share(log: Log, item_count: int) -> float:
+    """The share of events that repeat a pair of user and item, in a sample of the users."""
+    sample = log.sample(100_000)
+    pairs = np.sort(sample.users() * item_count + sample.events.item)
+    return np.count_nonzero(np.diff(pairs) == 0) / sample.size
+
+
+def _blank(event: Ints, importance: Floats) -> Choices:
+    shape = (len(event), CANDIDATES)
+    return Choices(
+        event,
+        np.zeros(shape, np.int64),
+        np.zeros((len(event), len(SIGNALS), CANDIDATES), np.float32),
+        np.zeros(shape, np.float32),
+        np.zeros(shape, np.float32),
+        np.zeros((len(event), len(SITUATIONS))),
+        importance,
+    )
+
+
+def _padded(rows: Array, count: int) -> Floats32:
+    padded = np.zeros((count, *rows.shape[1:]), np.float32)
+    padded[: len(rows)] = rows[:count]
+    return padded

@@ -18,6 +18,7 @@ from app.model.ranking.scales import Scales
 class RankerFit(NamedTuple):
     ranker: Ranker
     validation: dict[str, float]
+    """`log_loss` of the choices that the weights were fitted to, if there were any."""
 
 
 def fit_ranker(
@@ -31,6 +32,12 @@ def fit_ranker(
     seed: int,
     progress: Callable[[float], None],
 ) -> RankerFit:
+    """Fit the weights on the events from `cut_us` on, and the affinity on all of them.
+
+    `terms` must come from a rating model that has seen nothing from `cut_us` on, and `tastes`
+    holds each event's filtered taste before its visit. `previous` only shortens the search.
+    Where nothing lies on one side of the cut, the weights keep their defaults.
+    """
     ranker = Ranker.untrained()
     if log.size == 0:
         return RankerFit(ranker, {})
@@ -42,7 +49,13 @@ def fit_ranker(
         early = learn_affinity(log.where(~in_tail), ranker.scales, item_count, random)
         progress(0.25)
         choices = collect_choices(
-            replace(ranker, affinity=early), log, in_tail, item_count, terms, tastes, random
+            replace(ranker, affinity=early),
+            log,
+            in_tail,
+            item_count=item_count,
+            terms=terms,
+            tastes=tastes,
+            random=random,
         )
         progress(0.55)
         if choices.importance.any():

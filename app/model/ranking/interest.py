@@ -14,7 +14,9 @@ from app.model.ranking.ranker import Ranker
 REMEMBERED = 512
 """How many of a user's latest items keep their details."""
 HISTORY_KEPT = 0.995
+"""The share of `Interest.history` that outlasts an event."""
 HABIT_KEPT = 0.8
+"""The share of an item's habit that outlasts a visit."""
 
 # Columns of `Interest.details`.
 STRENGTH, LIKING, COUNT, HABIT, VISIT = range(5)
@@ -90,7 +92,9 @@ def _absorb(
         last_us[r] = old_last_us[r]
         for c in range(_DETAILS):
             details[r, c] = old_details[r, c]
-    history = old_history.copy()
+    history = np.empty(len(old_history), np.float32)
+    for d in range(len(history)):
+        history[d] = old_history[d]
     for e in range(len(item)):
         visit = 1.0
         if count:

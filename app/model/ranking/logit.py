@@ -8,8 +8,8 @@ from app.model.arrays import Floats, Floats32
 from app.model.ranking.choices import Choices
 from app.model.ranking.signals import DEFAULTS, FLOORS, SITUATIONS
 
-SHARED_SD = 0.5
-SITUATION_SD = 0.2
+SHARED_SD = 1.0
+SITUATION_SD = 0.3
 _MAX_STEPS = 20
 _CHUNK = 128
 

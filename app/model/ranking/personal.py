@@ -1,53 +1,73 @@
 """The signals that come from one user's interest."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.model.arrays import Floats, Floats32, Ints
 from app.model.compiled import kernel
 from app.model.ranking.interest import COUNT, HABIT, HABIT_KEPT, LIKING, STRENGTH, VISIT, Interest
+from app.model.ranking.neighbours import Ints32, Neighbours
+from app.model.ranking.peers import peer_tables
 from app.model.ranking.ranker import Ranker
-from app.model.ranking.signals import NEAR_COUNT, OWN_COUNT, PROFILE_COUNT
+from app.model.ranking.signals import MEDIUM, OWN_COUNT, POPULARITY
+from app.model.ranking.trends import LiveTrends
 
 RECENT = 48
-KEPT = np.array([0.6, 0.95])
-NEAR_GAIN = 100.0
+"""How many of the user's latest items the two averages read."""
+KEPT = np.array([0.45, 0.93])
+"""What is left of an item's weight in the latest and the recent average after each event."""
+NEAR_GAIN = np.array([300.0, 100.0], np.float32)
+"""Closeness counts in proportion up to about the inverse of this, and by its log beyond."""
 NOVICE = 20.0
+"""The number of items at which a user is half novice and half regular."""
 
 
 class Personal(NamedTuple):
     situation: Floats
     """(situations,) Shares that add up to 1."""
     profiles: Floats32
-    """(PROFILE_COUNT, dimensions)"""
-    items: NDArray[np.int32]
+    """(3, dimensions) The latest, recent and whole-history averages of the user's item vectors."""
+    peers: Floats32
+    """See `peer_tables`."""
+    items: Ints32
     """The items with signals of their own, once each: the user's first, then neighbours."""
     near: Floats32
-    """(items, NEAR_COUNT)"""
+    """(items, 2)"""
     own: Floats32
-    """(the user's items, OWN_COUNT)"""
+    """(the user's items, OWN_COUNT) No rows unless repeats are wanted."""
 
 
-def describe(ranker: Ranker, interest: Interest, at_us: int, repeat: bool) -> Personal:
-    affinity, scales = ranker.affinity, ranker.scales
+def describe(
+    ranker: Ranker, trends: LiveTrends, interest: Interest, at_us: int, repeat: bool
+) -> Personal:
+    vectors, neighbours = ranker.affinity
     attention = _attention(interest.last_us, interest.details, KEPT, RECENT)
-    own = _own(interest.last_us, interest.details, at_us, scales.usual_gap_us, repeat)
-    items, near = _near(interest.items, len(own), attention, *affinity[1:])
-    near *= NEAR_GAIN
-    np.log1p(near, out=near)
-    profiles = _profiles(interest.items, attention, interest.history, affinity.vectors)
-    return Personal(situation(ranker, interest, at_us), profiles, items, near, own)
+    own_count = len(interest.last_us) if repeat else 0
+    latest = interest.items[: -max(len(attention), own_count) - 1 : -1].astype(np.int64)
+    trend = trends.signals(latest)
+    items, near = _near(latest, own_count, attention, neighbours, NEAR_GAIN)
+    np.log(near, out=near)
+    since = at_us, ranker.scales.usual_gap_us
+    return Personal(
+        situation(ranker, interest, at_us),
+        _profiles(latest, attention, interest.history, vectors),
+        peer_tables(trend, attention),
+        items,
+        near,
+        _own(own_count, interest.last_us, interest.details, *since, trend, near),
+    )
 
 
 def situation(ranker: Ranker, interest: Interest, at_us: int) -> Floats:
+    """How far the user is each of `SITUATIONS`. Time away changes the weights, never the state."""
     count = len(interest.items)
     if count == 0:
         return np.array([1.0, 0, 0, 0, 0])
     novice = NOVICE / (NOVICE + count - 1)
     idle_us = max(at_us - int(interest.last_us[-1]), 0)
-    active = 1 / (1 + (idle_us / ranker.scales.usual_gap_us) ** 0.5)
+    active = 1 / (1 + math.sqrt(idle_us / ranker.scales.usual_gap_us))
     regular, away = 1 - novice, 1 - active
     return np.array([0, novice * active, novice * away, regular * active, regular * away])
 
@@ -56,8 +76,8 @@ def situation(ranker: Ranker, interest: Interest, at_us: int) -> Floats:
 def _attention(last_us: Ints, details: Floats32, kept: Floats, recent: int) -> Floats32:
     """(recent, 2) The weight of each of the latest items in the two averages, latest first."""
     count, newest = min(recent, len(last_us)), len(last_us) - 1
-    attention = np.empty((count, len(kept)), np.float32)
-    for c in range(len(kept)):
+    attention = np.empty((count, 2), np.float32)
+    for c in range(2):
         left, total, start = 1.0, 0.0, 0
         while start < count:
             # Simultaneous events share their places equally.
@@ -65,7 +85,7 @@ def _attention(last_us: Ints, details: Floats32, kept: Floats, recent: int) -> F
             while end < count and last_us[newest - end] == last_us[newest - start]:
                 places += min(details[newest - end, STRENGTH], 1.0)
                 end += 1
-            after = left * kept[c] ** places
+            after = left * (kept[c] if places == 1 else kept[c] ** places)
             each = (left - after) / ((1 - kept[c]) * places)
             for k in range(start, end):
                 attention[k, c] = each * details[newest - k, STRENGTH] * details[newest - k, LIKING]
@@ -77,77 +97,87 @@ def _attention(last_us: Ints, details: Floats32, kept: Floats, recent: int) -> F
 
 
 @kernel
-def _profiles(
-    items: NDArray[np.int32], attention: Floats32, history: Floats32, vectors: Floats32
-) -> Floats32:
-    profiles = np.zeros((PROFILE_COUNT, vectors.shape[1]), np.float32)
+def _profiles(latest: Ints, attention: Floats32, history: Floats32, vectors: Floats32) -> Floats32:
+    profiles = np.zeros((3, vectors.shape[1]), np.float32)
     for k in range(len(attention)):
-        item = items[len(items) - 1 - k]
+        item = latest[k]
         if item < len(vectors):
-            for c in range(attention.shape[1]):
+            for c in range(2):
                 for d in range(vectors.shape[1]):
                     profiles[c, d] += attention[k, c] * vectors[item, d]
     for d in range(vectors.shape[1]):
-        profiles[-1, d] = history[d] / (history[-1] + 1)
+        profiles[2, d] = history[d] / (history[-1] + 1)
     return profiles
 
 
 @kernel
 def _near(
-    items: NDArray[np.int32],
-    own_count: int,
-    attention: Floats32,
-    starts: Ints,
-    neighbours: NDArray[np.int32],
-    closeness: Floats32,
-) -> tuple[NDArray[np.int32], Floats32]:
-    room = own_count
+    latest: Ints, own_count: int, attention: Floats32, neighbours: Neighbours, gain: Floats32
+) -> tuple[Ints32, Floats32]:
+    """The user's items and their neighbours, with what the near signals are logarithms of."""
+    starts, others, closeness = neighbours
+    known, room = len(starts) - 1, own_count + 1
+    # Only the entries that will be read are cleared: the cost does not grow with the catalogue.
+    sums = np.empty((known, 2), np.float32)
+    for k in range(own_count):
+        if latest[k] < known:
+            sums[latest[k], 0] = sums[latest[k], 1] = 0
     for k in range(len(attention)):
-        item = items[len(items) - 1 - k]
-        if item < len(starts) - 1:
-            room += starts[item + 1] - starts[item]
-    size = 16
-    while size < 2 * room:
-        size *= 2
-    table = np.full(size, -1, np.int32)
-    found, near = np.empty(room, np.int32), np.zeros((room, NEAR_COUNT), np.float32)
-    count = 0
-    for item in items[len(items) - own_count :]:
-        slot = item & (size - 1)
-        while table[slot] >= 0:
-            slot = (slot + 1) & (size - 1)
-        table[slot], found[count] = count, item
-        count += 1
+        if latest[k] < known:
+            room += starts[latest[k] + 1] - starts[latest[k]]
     for k in range(len(attention)):
-        item = items[len(items) - 1 - k]
-        if item < len(starts) - 1:
-            for n in range(starts[item], starts[item + 1]):
-                other = neighbours[n]
-                slot = other & (size - 1)
-                while table[slot] >= 0 and found[table[slot]] != other:
-                    slot = (slot + 1) & (size - 1)
-                if table[slot] < 0:
-                    table[slot], found[count] = count, other
-                    count += 1
-                for c in range(NEAR_COUNT):
-                    near[table[slot], c] += attention[k, c] * closeness[n]
-    return found[:count], near[:count]
+        if latest[k] < known:
+            for n in range(np.uint64(starts[latest[k]]), np.uint64(starts[latest[k] + 1])):
+                j = np.uint32(others[n])
+                sums[j, 0] = sums[j, 1] = 0
+    items, near = np.empty(room, np.int32), np.empty((room, 2), np.float32)
+    for k in range(own_count):
+        items[k] = latest[k]
+        if latest[k] < known:
+            sums[latest[k], 0] = sums[latest[k], 1] = 1
+    count = np.uint64(own_count)
+    for k in range(len(attention)):
+        if latest[k] < known:
+            after, around = gain[0] * attention[k, 0], gain[1] * attention[k, 1]
+            for n in range(np.uint64(starts[latest[k]]), np.uint64(starts[latest[k] + 1])):
+                j = np.uint32(others[n])
+                items[count] = j
+                count += np.uint64(sums[j, 1] == 0)
+                sums[j, 0] = max(sums[j, 0], np.float32(1)) + after * closeness[n, 0]
+                sums[j, 1] = max(sums[j, 1], np.float32(1)) + around * closeness[n, 1]
+    for k in range(count):
+        j = np.uint32(items[k])
+        near[k, 0], near[k, 1] = (
+            (sums[j, 0], sums[j, 1]) if j < known else (np.float32(1), np.float32(1))
+        )
+    return items[:count], near[:count]
 
 
 @kernel
 def _own(
-    last_us: Ints, details: Floats32, at_us: int, usual_gap_us: float, repeat: bool
+    count: int,
+    last_us: Ints,
+    details: Floats32,
+    at_us: int,
+    usual_gap_us: float,
+    trend: Floats32,
+    near: Floats32,
 ) -> Floats32:
-    own = np.empty((len(last_us) if repeat else 0, OWN_COUNT), np.float32)
-    for r in range(len(own)):
-        visits = details[-1, VISIT]
-        missed = visits - details[r, VISIT]
+    """The repeat signals of the user's items, latest first."""
+    own = np.empty((count, OWN_COUNT), np.float32)
+    visits = details[-1, VISIT] if count else 1.0
+    log_visits, visit, faded = math.log(visits), visits, 1.0
+    for k in range(count):
+        r = len(last_us) - 1 - k
+        if details[r, VISIT] != visit:
+            visit, faded = details[r, VISIT], HABIT_KEPT ** (visits - details[r, VISIT])
         wait = max(float(at_us) - last_us[r], 0.0) / usual_gap_us
-        own[r, 0] = 1
-        own[r, 1] = np.log(details[r, COUNT] + 0.1)
-        own[r, 2] = np.log(visits)
-        own[r, 3] = np.sqrt(details[r, HABIT] * HABIT_KEPT**missed)
-        own[r, 4] = np.log1p(min(wait, 1000.0))
-        own[r, 5] = 1 / (1 + 4 * wait)
-        own[r, 6] = missed == 0
+        own[k, 0] = 1
+        own[k, 1] = math.log(details[r, COUNT] + np.float32(0.1))
+        own[k, 2] = log_visits
+        own[k, 3] = math.sqrt(details[r, HABIT] * faded)
+        own[k, 4] = 1 / (1 + 4 * wait)
+        own[k, 5] = trend[MEDIUM, k]
+        own[k, 6] = trend[POPULARITY, k]
+        own[k, 7] = near[k, 1]
     return own

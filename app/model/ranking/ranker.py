@@ -8,7 +8,7 @@ import numpy as np
 from app.model.arrays import Floats, Floats32
 from app.model.ranking.affinity import Affinity
 from app.model.ranking.scales import Scales
-from app.model.ranking.signals import DEFAULTS, SIGNALS, SITUATIONS
+from app.model.ranking.signals import DEFAULTS, NAMES, SITUATIONS
 
 
 class RatingTerms(NamedTuple):
@@ -44,4 +44,4 @@ class Ranker:
 
     def weights_by_name(self) -> dict[str, float]:
         """Each signal's log-odds per unit, for the average user."""
-        return {s.name: float(w) for s, w in zip(SIGNALS, self.usual_weights, strict=True)}
+        return dict(zip(NAMES, self.usual_weights.tolist(), strict=True))

@@ -13,6 +13,7 @@ DAY_US = 24 * HOUR_US
 FADING_TRENDS = 4
 MAX_STRENGTH = 5.0
 """The most events of usual weight that one event can count as."""
+MIN_LIKING, MAX_LIKING = 0.05, 1.25
 
 
 class Scales(NamedTuple):
@@ -44,7 +45,10 @@ class Scales(NamedTuple):
         )
 
     def pulls(self, events: Events) -> tuple[Floats, Floats]:
-        """Each event's strength, from its weight, and its liking, from its rating."""
+        """Each event's strength, from its weight, and its liking, from its rating.
+
+        Both are 1 for a usual event, and their product is its pull.
+        """
         return _pulls(
             events.rating, events.weight, self.rating_mean, self.rating_sd, self.usual_weight
         )
@@ -58,12 +62,12 @@ class Scales(NamedTuple):
 def _pulls(
     rating: Floats, weight: Floats, mean: float, sd: float, usual_weight: float
 ) -> tuple[Floats, Floats]:
-    strength, liking = np.empty(len(rating)), np.ones(len(rating))
+    strength, liking = np.empty(len(rating)), np.empty(len(rating))
     for e in range(len(rating)):
-        relative = weight[e] / usual_weight
-        strength[e] = MAX_STRENGTH * relative / (MAX_STRENGTH - 1 + relative)
+        strength[e] = MAX_STRENGTH / (1 + (MAX_STRENGTH - 1) * usual_weight / weight[e])
+        liking[e] = 1.0
         if sd > 0 and not np.isnan(rating[e]):
-            liking[e] = min(max(1 + 0.5 * (rating[e] - mean) / sd, 0.05), 1.25)
+            liking[e] = min(max(1 + 0.5 * (rating[e] - mean) / sd, MIN_LIKING), MAX_LIKING)
     return strength, liking
 
 

@@ -5,16 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.model.arrays import Floats, Floats32, Ints
+from app.model.compiled import kernel
 from app.model.log import Events
 from app.model.ranking.interest import Interest
+from app.model.ranking.neighbours import Ints32
+from app.model.ranking.peers import add_weighted, look_up
 from app.model.ranking.personal import describe
 from app.model.ranking.ranker import Ranker, RatingTerms
-from app.model.ranking.signals import ITEM, ITEM_RATING, NEAR, NEW_ITEM, OWN, PROFILE, TASTE, TREND
+from app.model.ranking.signals import (
+    ITEM,
+    ITEM_RATING,
+    NEAR,
+    NEW_ITEM,
+    PEER,
+    PROFILE,
+    TASTE,
+    TREND,
+)
 from app.model.ranking.trends import LiveTrends, Trends
 
 
 class Scorer:
-    """One process's serving state. Changes need a lock; reads may run beside them."""
+    """One process's serving state. Changes need a lock; reads may run beside them.
+
+    Each item is a column of its own signals, its rating factors and its vector, so that most of
+    a list is one product.
+    """
 
     def __init__(self, ranker: Ranker, trends: Trends, terms: RatingTerms) -> None:
         self._ranker = ranker
@@ -22,45 +38,56 @@ class Scorer:
         vectors = ranker.affinity.vectors
         self._factors = slice(ITEM.stop, ITEM.stop + terms.factors.shape[1])
         self._vectors = slice(self._factors.stop, self._factors.stop + vectors.shape[1])
-        count = max(len(trends.first_us), len(vectors), len(terms.offsets), len(terms.factors))
+        count = max(len(trends.born), len(vectors), len(terms.offsets), len(terms.factors))
         self._trends.reserve(count)
         self._storage = np.zeros((self._vectors.stop, count), np.float32)
-        self._storage[TREND] = self._trends.signals(slice(None))
         self._storage[NEW_ITEM] = ranker.affinity.unknown(count)
         self._storage[ITEM_RATING, : len(terms.offsets)] = terms.offsets
         self._storage[self._factors, : len(terms.factors)] = terms.factors.T
         self._storage[self._vectors, : len(vectors)] = vectors.T
+        self._refresh_trends()
         self._matrix = self._storage[:, :count]
         self.rating_weight = float(ranker.usual_weights[TASTE][0])
+        """Log-odds for each standard deviation of a user's own part of the predicted rating."""
 
     @property
     def item_count(self) -> int:
         return int(self._matrix.shape[1])
 
     def grow(self, item_count: int) -> None:
+        """Make room for items that nothing is known of."""
         if item_count <= self.item_count:
             return
         capacity = self._storage.shape[1]
         if item_count > capacity:
             larger = item_count + item_count // 8 + 64
             self._trends.reserve(larger)
-            self._storage = np.pad(self._storage, ((0, 0), (0, larger - capacity)))
-            self._storage[NEW_ITEM, capacity:] = 1
+            storage = np.pad(self._storage, ((0, 0), (0, larger - capacity)))
+            storage[NEW_ITEM, capacity:] = 1
+            storage[TREND, capacity:] = self._trends.signals(np.arange(capacity, larger))
+            self._storage = storage
         self._matrix = self._storage[:, :item_count]
 
     def add(self, events: Events, sign: Floats) -> None:
+        """Count events in the trends (sign 1), or take them back (sign -1)."""
         self.grow(int(events.item.max(initial=-1)) + 1)
-        self._trends.add(events, sign)
+        strength, liking = self._ranker.scales.pulls(events)
+        self._trends.add(events.item, events.time_us, sign * strength * liking)
         if self._trends.is_stale:
-            self._trends.settle()
-            self._storage[TREND] = self._trends.signals(slice(None))
+            self._refresh_trends()
         else:
             self._storage[TREND, events.item] = self._trends.signals(events.item)
 
+    def _refresh_trends(self) -> None:
+        self._trends.settle()
+        self._storage[TREND] = self._trends.signals(np.arange(self._storage.shape[1]))
+
     def set_offsets(self, items: Ints, offsets: Floats) -> None:
+        """Replace these items' `RatingTerms.offsets`."""
         self._matrix[ITEM_RATING, items] = offsets
 
     def adopt(self, item: int, peers: Ints, factors: Floats) -> None:
+        """Place an item that the fit did not see among its peers, such as its category."""
         self.grow(item + 1)
         self._matrix[self._factors, item] = factors
         directions = self.directions(peers)
@@ -68,40 +95,61 @@ class Scorer:
         self._matrix[self._vectors, item] = known.mean(axis=0) if len(known) else 0
 
     def scores(self, interest: Interest, taste: Floats, at_us: int, repeat: bool) -> Floats32:
-        personal = describe(self._ranker, interest, at_us, repeat)
+        """(items,) Log-odds, up to a constant. Without `repeat`, the caller must still leave out
+        the user's own items."""
+        personal = describe(self._ranker, self._trends, interest, at_us, repeat)
         weights = (personal.situation @ self._ranker.weights).astype(np.float32)
         query = np.concatenate(
             (weights[: ITEM.stop], weights[TASTE] * taste, weights[PROFILE] @ personal.profiles),
             dtype=np.float32,
         )
         scores: Floats32 = query @ self._matrix
-        extra = personal.near @ weights[NEAR]
-        extra[: len(personal.own)] += personal.own @ weights[OWN]
-        inside = personal.items < len(scores)
-        scores[personal.items[inside]] += extra[inside]
+        add_weighted(personal.peers, weights[PEER], self._storage, scores)
+        _add_sparse(personal.items, personal.near, personal.own, weights[NEAR.start :], scores)
         return scores
 
     def score_item(
         self, item: int, interests: Sequence[Interest], tastes: Floats, at_us: int
     ) -> Floats:
-        weights, column = self._ranker.usual_weights, self._matrix[:, item]
+        """(users,) One item's score as a discovery. All get the average user's weights, since
+        scores under different weights do not compare."""
+        weights, column = self._ranker.usual_weights, self._matrix[:, item].copy()
         scores = weights[: ITEM.stop] @ column[: ITEM.stop] + weights[TASTE] * (
             tastes @ column[self._factors]
         )
+        peer = np.empty((PEER.stop - PEER.start, 1), np.float32)
         for user, interest in enumerate(interests):
-            personal = describe(self._ranker, interest, at_us, False)
-            scores[user] += weights[PROFILE] @ personal.profiles @ column[self._vectors]
-            scores[user] += (personal.near[personal.items == item] @ weights[NEAR]).sum()
+            personal = describe(self._ranker, self._trends, interest, at_us, False)
+            look_up(personal.peers, column.reshape(-1, 1), peer)
+            scores[user] += (
+                weights[PROFILE] @ personal.profiles @ column[self._vectors]
+                + weights[PEER] @ peer[:, 0]
+                + (personal.near[personal.items == item] @ weights[NEAR]).sum()
+            )
         return scores
 
     def similarities(self, item: int) -> Floats32:
-        vectors = self._matrix[self._vectors]
-        return np.asarray(self.directions(np.array([item]))[0] @ vectors)
+        """(items,) Cosines with the item's vector; less for an adopted item whose peers differ."""
+        return np.asarray(self.directions(np.array([item]))[0] @ self._matrix[self._vectors])
 
     def directions(self, items: Ints) -> Floats32:
+        """(items, dimensions) Of unit length, or zero where nothing is known."""
         matrix = self._matrix
         inside = items < matrix.shape[1]
         vectors = np.zeros((len(items), self._vectors.stop - self._vectors.start), np.float32)
         vectors[inside] = matrix[self._vectors, items[inside]].T
         vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
         return vectors
+
+
+@kernel
+def _add_sparse(
+    items: Ints32, near: Floats32, own: Floats32, weights: Floats32, scores: Floats32
+) -> None:
+    for k in range(len(items)):
+        item = np.uint32(items[k])
+        if item < len(scores):
+            extra = weights[0] * near[k, 0] + weights[1] * near[k, 1]
+            for c in range(own.shape[1] if k < len(own) else 0):
+                extra += weights[2 + c] * own[k, c]
+            scores[item] += extra

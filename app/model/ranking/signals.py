@@ -9,54 +9,65 @@ class Signal(NamedTuple):
     name: str
     default: float
     floor: float = -np.inf
+    """Keeps a promise that a log may give no evidence for, such as that a burst gets noticed."""
 
 
 # The same for every user.
 _TREND = (
     Signal("trend_now", 0.15, 0.0),
-    Signal("trend_short", 0.15),
+    Signal("trend_short", 0.1),
     Signal("trend_medium", 0.15),
-    Signal("trend_long", 0.15),
-    Signal("popularity", 0.15),
-    Signal("surge", 0.5, 0.0),
+    Signal("trend_long", 0.3),
+    Signal("popularity", 0.1),
+    Signal("established", 0.5, 0.0),
+    Signal("surge", 0.5, 0.3),
     Signal("age", 0.0),
 )
 _ITEM = (
-    Signal("new_item", 0.0),
+    Signal("new_item", 0.5),
     Signal("item_rating", 0.5, 0.05),
 )
-_TASTE = (Signal("personal_rating", 0.5, 0.1),)
+_TASTE = (Signal("personal_rating", 1.0, 0.1),)
 # The item's vector dotted with an average of the user's.
 _PROFILE = (
-    Signal("like_latest", 0.5, 0.0),
-    Signal("like_recent", 0.5, 0.0),
-    Signal("like_history", 0.5, 0.0),
+    Signal("like_latest", 1.0, 0.0),
+    Signal("like_recent", 1.0, 0.0),
+    Signal("like_history", 1.0, 0.1),
 )
-# How often the item comes next to the user's.
+# How many of the user's items are about as popular, or as old, as this one.
+_PEER = (
+    Signal("as_popular_as_latest", 0.0),
+    Signal("as_popular_as_recent", 0.0),
+    Signal("as_old_as_latest", 0.0),
+    Signal("as_old_as_recent", 0.0),
+)
+# How often the item comes right after the user's latest items, and around the recent ones.
 _NEAR = (
-    Signal("near_latest", 0.2, 0.0),
-    Signal("near_recent", 0.2, 0.0),
+    Signal("after_latest", 0.3, 0.0),
+    Signal("near_recent", 0.5, 0.0),
 )
 # The user's own past with the item.
 _OWN = (
     Signal("repeat", 0.0),
     Signal("repeat_count", 0.5),
-    Signal("repeat_share", 0.0),
+    Signal("repeat_visits", 0.0),
     Signal("repeat_habit", 0.0),
-    Signal("repeat_wait", 0.0),
     Signal("repeat_just_now", 0.0),
-    Signal("repeat_last_visit", 0.0),
+    Signal("repeat_trend", 0.0),
+    Signal("repeat_popularity", 0.0),
+    Signal("repeat_near", 0.0),
 )
 
-_GROUPS = (_TREND, _ITEM, _TASTE, _PROFILE, _NEAR, _OWN)
+_GROUPS = (_TREND, _ITEM, _TASTE, _PROFILE, _PEER, _NEAR, _OWN)
 SIGNALS = tuple(signal for group in _GROUPS for signal in group)
-_ENDS = np.cumsum([len(group) for group in _GROUPS]).tolist()
-TREND, ITEM, TASTE, PROFILE, NEAR, OWN = map(slice, [0, *_ENDS], _ENDS)
-NEW_ITEM, ITEM_RATING = range(ITEM.start, ITEM.stop)
-TREND_COUNT, PROFILE_COUNT, NEAR_COUNT, OWN_COUNT = map(len, (_TREND, _PROFILE, _NEAR, _OWN))
-
+NAMES = tuple(signal.name for signal in SIGNALS)
 DEFAULTS = np.array([signal.default for signal in SIGNALS])
 FLOORS = np.array([signal.floor for signal in SIGNALS])
+
+_ENDS = np.cumsum([len(group) for group in _GROUPS]).tolist()
+TREND, ITEM, TASTE, PROFILE, PEER, NEAR, OWN = map(slice, [0, *_ENDS], _ENDS)
+TREND_COUNT, OWN_COUNT = len(_TREND), len(_OWN)
+_, SHORT, MEDIUM, _, POPULARITY, ESTABLISHED, SURGE, AGE, NEW_ITEM, ITEM_RATING = range(ITEM.stop)
 
 SITUATIONS = ("unknown", "novice_active", "novice_away", "regular_active", "regular_away")
 """Each has its own weights, and a user is a blend of them."""
