@@ -23,13 +23,19 @@ class LiveError(TypedDict):
     coverage_90: float | None
 
 
+class RatingScale(TypedDict):
+    low: float
+    high: float
+
+
 class Stats(TypedDict):
-    """`live_error` is over the last 24 hours."""
+    """`live_error` is over the last 24 hours. `rating_scale` is that of the ratings so far."""
 
     users: int
     items: int
     events: int
     model_version: int
+    rating_scale: RatingScale | None
     live_error: LiveError
 
 
@@ -50,13 +56,15 @@ class Activity(TypedDict):
 
 
 def stats(service: Service) -> Stats:
-    version = service.follower.catch_up().version
+    live = service.follower.catch_up()
+    scale = RatingScale(low=live.ratings.scale.low, high=live.ratings.scale.high)
     with service.database.snapshot() as tx:
         return Stats(
             users=users.count(tx),
             items=items.count(tx),
             events=sum(counters.events_by_day(tx).values()),
-            model_version=version,
+            model_version=live.version,
+            rating_scale=scale if live.ratings.count > 0 else None,
             live_error=_pooled(counters.errors_by_hour(tx, service.clock() - DAY_US).values()),
         )
 

@@ -14,7 +14,8 @@ from app.api.fields import Input, Serial
 from app.api.routing import Routes, TheRuntime, TheService
 from app.api.runtime import Runtime
 from app.domain.jobs import Job
-from app.service import jobs, stats, versions
+from app.service import factors, jobs, stats, versions
+from app.service.factors import Factors
 from app.service.jobs import JobList, JobView
 from app.service.stats import Activity, Stats
 from app.service.versions import VersionList, VersionView
@@ -95,6 +96,12 @@ def get_model(service: TheService, version: Serial) -> VersionView:
 def activate_model(service: TheService, version: Serial) -> VersionView:
     """Serve this version. A rollback holds off scheduled runs until a retrain is asked for."""
     return versions.activate(service, version)
+
+
+@routes.add("GET", "/v1/admin/factors")
+def get_factors(service: TheService) -> Factors:
+    """What the active model's factors mean: the items at their ends, and each category's place."""
+    return factors.describe(service)
 
 
 @routes.add("GET", "/v1/admin/stats")

@@ -1,0 +1,86 @@
+"""What the active model's factors mean, in terms of the catalogue."""
+
+from collections import defaultdict
+
+import numpy as np
+from typing_extensions import TypedDict
+
+from app.model.arrays import Floats, Ints
+from app.service.core import Service
+from app.service.shelf import Shelf
+
+_KNOWN_ITEMS = 2000
+_ITEMS_AT_AN_END = 3
+_CATEGORIES = 30
+
+
+class Example(TypedDict):
+    item_id: str
+    title: str | None
+
+
+class Factor(TypedDict):
+    """`low` and `high` are the items at its two ends. `spread` is the standard deviation of the
+    items' loadings."""
+
+    name: str
+    spread: float
+    low: list[Example]
+    high: list[Example]
+
+
+class Category(TypedDict):
+    """`loadings` times a user's taste is how much they like it, beside the average item."""
+
+    name: str
+    loadings: list[float]
+
+
+class Factors(TypedDict):
+    """Of the 2,000 items with most events, and their 30 commonest categories. A loading is in
+    rating points for each unit of taste."""
+
+    model_version: int
+    factors: list[Factor]
+    categories: list[Category]
+
+
+def describe(service: Service) -> Factors:
+    live = service.follower.catch_up()
+    model, shelf = live.model.ratings, live.shelf
+    events = live.model.census.item_events[: shelf.size]
+    by_fame = np.argsort(-events, kind="stable")[: np.count_nonzero(events)]
+    items = by_fame[~np.isin(by_fame, list(shelf.deleted))][:_KNOWN_ITEMS]
+    if not (model.factors and len(items)):
+        return Factors(model_version=live.version, factors=[], categories=[])
+
+    loadings = model.scale.sd * model.items.means[model.items.rows(items), :-1]
+    loadings -= loadings.mean(axis=0)
+    factors = [
+        Factor(
+            name=f"taste_{number}",
+            spread=float(column.std()),
+            low=_examples(shelf, items[np.argsort(column)]),
+            high=_examples(shelf, items[np.argsort(-column)]),
+        )
+        for number, column in enumerate(loadings.T, start=1)
+    ]
+    return Factors(
+        model_version=live.version, factors=factors, categories=_categories(shelf, items, loadings)
+    )
+
+
+def _examples(shelf: Shelf, items: Ints) -> list[Example]:
+    return [Example(item_id=shelf.ids[n], title=shelf.titles[n]) for n in items[:_ITEMS_AT_AN_END]]
+
+
+def _categories(shelf: Shelf, items: Ints, loadings: Floats) -> list[Category]:
+    rows = defaultdict(list)
+    for row, item in enumerate(items.tolist()):
+        for name in shelf.categories[item]:
+            rows[name].append(row)
+    commonest = sorted(rows, key=lambda name: (-len(rows[name]), name))[:_CATEGORIES]
+    return [
+        Category(name=name, loadings=loadings[rows[name]].mean(axis=0).tolist())
+        for name in commonest
+    ]
