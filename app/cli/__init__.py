@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from app.cli import evaluation, files, serving, training
+from app.cli import demo, evaluation, files, serving, training
 from app.domain.errors import DriftrecError
 
 cli = typer.Typer(
@@ -19,6 +19,7 @@ cli = typer.Typer(
 )
 cli.command()(serving.serve)
 cli.command()(serving.worker)
+cli.command()(demo.demo)
 cli.command("import")(files.import_events)
 cli.command("import-items")(files.import_items)
 cli.command()(files.export)

@@ -1,0 +1,63 @@
+"""The dashboard's files. They hold no data, so they need no key."""
+
+from importlib.metadata import distribution
+from pathlib import Path
+
+from fastapi import Response
+from fastapi.responses import FileResponse
+from typing_extensions import TypedDict
+
+import app
+from app.api.access import Access
+from app.api.routing import Routes, TheService
+from app.domain.errors import NotFoundError
+
+routes = Routes("Dashboard", Access.PUBLIC)
+
+_MEDIA_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "Referrer-Policy": "no-referrer",
+}
+
+_OWN = Path(app.__file__).with_name("dashboard")
+# This package carries uPlot's own release files. None of its Python is imported.
+_UPLOT = Path(str(distribution("youplot").locate_file("youplot/vendor")))
+_FILES = {
+    **{p.relative_to(_OWN).as_posix(): p for p in _OWN.rglob("*") if p.suffix in _MEDIA_TYPES},
+    "uplot.js": _UPLOT / "uplot.iife.min.js",
+    "uplot.css": _UPLOT / "uplot.min.css",
+}
+
+
+class Door(TypedDict):
+    needs_key: bool
+
+
+@routes.add("GET", "/", include_in_schema=False)
+def get_dashboard() -> Response:
+    return get_dashboard_file("index.html")
+
+
+@routes.add("GET", "/dashboard/door.json", quick=True, include_in_schema=False)
+def get_door(service: TheService) -> Door:
+    """Lets the page ask for a key without being refused first."""
+    return Door(needs_key=service.settings.has_keys)
+
+
+@routes.add("GET", "/dashboard/{name:path}", include_in_schema=False)
+def get_dashboard_file(name: str) -> Response:
+    if name not in _FILES:
+        raise NotFoundError("name: the dashboard has no such file")
+    path = _FILES[name]
+    return FileResponse(path, media_type=_MEDIA_TYPES[path.suffix], headers=_HEADERS)

@@ -1,0 +1,1 @@
+"""An invented film service, for `driftrec demo`."""
