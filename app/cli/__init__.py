@@ -7,6 +7,7 @@ import typer
 
 from app.cli import demo, evaluation, files, serving, training
 from app.domain.errors import DriftrecError
+from app.evaluation.testbench.command import testbench
 
 cli = typer.Typer(
     name="driftrec",
@@ -25,6 +26,7 @@ cli.command("import-items")(files.import_items)
 cli.command()(files.export)
 cli.command()(training.retrain)
 cli.command()(evaluation.evaluate)
+cli.command()(testbench)
 cli.command()(serving.migrate)
 
 

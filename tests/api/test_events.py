@@ -35,7 +35,10 @@ def test_an_event_twice_in_a_batch_and_the_batch_again_count_once(api):
 def test_a_retry_with_an_event_id_keeps_the_time_of_first_arrival(api):
     first, again = (api.rate("ann", "a", 3.0, event_id="e1") for _ in range(2))
     assert again == first | {"status": "duplicate"}
-    assert api.rate("ann", "b", 3.0, event_id="e1") == first | {"status": "replaced", "item_id": "b"}
+    assert api.rate("ann", "b", 3.0, event_id="e1") == first | {
+        "status": "replaced",
+        "item_id": "b",
+    }
     assert api.rate("bo", "a", 3.0, event_id="e1")["status"] == "recorded"
 
 

@@ -63,7 +63,7 @@ class SimilarQuery(_Filtered):
 
 class TrendingQuery(SimilarQuery, _Ranked):
     explore: float = Field(0, ge=0, le=1, description="Thompson sampling: 1 is the posterior.")
-    seed: int | None = Field(None, ge=0, lt=2**64, description="Makes `explore` repeatable.")
+    seed: int | None = Field(None, ge=0, le=2**53, description="Makes `explore` repeatable.")
 
 
 class ListQuery(TrendingQuery, _Unseen):

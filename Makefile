@@ -1,0 +1,40 @@
+# Each target sets up what it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo install test lint bench peers docs
+
+demo: .venv/.app ## Serve generated data, with the dashboard
+	$(BIN)/driftrec demo
+
+install: .venv/.app ## Put the command in .venv/bin
+
+test: .venv/.test ## Run the tests
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/.test .venv/.lint ## Check style, types and layers
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.bench ## Measure speed; needs wrk
+	$(BIN)/python -m benchmarks.speed
+
+peers: .venv/.bench ## Measure accuracy beside other libraries
+	$(BIN)/python -m benchmarks.peers
+
+docs: .venv/.app ## Regenerate the reference pages
+	$(BIN)/python -m docs.generate
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "driftrec needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.app: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@

@@ -1,0 +1,98 @@
+import gzip
+import json
+
+import pytest
+
+from app.files.options import ReadOptions
+from app.service import transfer
+from app.training import trainer
+from tests.logs import START, event, two_camps
+from tests.states import assert_same_state, assert_states_are_replays
+
+
+def upload(api, content, route="import", **params):
+    return api.post(f"/v1/admin/{route}", content=content, params=params)
+
+
+def as_csv(events):
+    rows = (",".join(str(value) for value in each.values()) for each in events)
+    return "\n".join(["user,item,rating,time", *rows])
+
+
+@pytest.mark.parametrize("format", ["csv", "jsonl"])
+def test_export_then_import_gives_the_same_events(api, start, tmp_path, format):
+    api.tell(
+        [
+            event("=1+1", "007", 0.1 + 0.2, START + 1e-6, type="@view", weight=2.5),
+            event("'=1+1", 'a,"b"', None, START, event_id="-1"),
+            event(" é ", "1e3", -3),
+        ]
+    )
+    exported = api.get("/v1/admin/export", params={"format": format}).content
+    assert b"\n=" not in exported
+    other = start(f"sqlite:///{tmp_path / 'other.db'}")
+    assert upload(other, exported).json()["recorded"] == 3
+    assert other.get("/v1/admin/export", params={"format": format}).content == exported
+    assert upload(api, gzip.compress(exported)).json()["duplicate"] == 3
+
+
+def test_imported_users_have_the_states_of_posted_ones_before_and_after_the_sweep(trained):
+    history = [e for e in two_camps(seed=1) if e["user_id"] == "red0"]
+    trained.tell(e | {"user_id": "posted"} for e in history)
+    trained.tell(e | {"user_id": "filed", "rating": 0} for e in history[:3])
+    report = upload(trained, as_csv(e | {"user_id": "filed"} for e in history)).json()
+    assert (report["recorded"], report["replaced"]) == (11, 3)
+    assert_same_state(trained, "posted", "filed")
+    list(trainer.chores(trained.service))
+    assert_same_state(trained, "posted", "filed")
+    assert_states_are_replays(trained.service)
+
+
+def test_a_file_without_times_imports_once(api):
+    content = "user,item,rating\nann,a,3\nann,a,3\nbo,a,4\n"
+    assert upload(api, content).json()["recorded"] == 3
+    assert upload(api, content).json()["duplicate"] == 3
+
+
+def test_a_bad_line_stores_nothing_unless_it_may_be_skipped(api):
+    content = as_csv([*two_camps(), event("ann", "a", "five", START)])
+    assert "line 842" in upload(api, content).json()["detail"]
+    dry = upload(api, content, skip_bad_lines=True, dry_run=True).json()
+    assert (dry["rows"], dry["skipped"], dry["recorded"]) == (840, 1, 0)
+    assert api.read("admin", "stats")["events"] == 0
+    assert upload(api, content, skip_bad_lines=True).json()["recorded"] == 840
+
+
+def test_an_interrupted_import_is_finished_by_running_it_again(api, tmp_path, monkeypatch):
+    monkeypatch.setattr(transfer, "_CHUNK_EVENTS", 100)
+    (file := tmp_path / "log.csv").write_text(as_csv(two_camps()))
+
+    def interrupt(stage, share):
+        if stage == "storing" and share > 0.3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        transfer.import_events(api.service, file, ReadOptions(), dry_run=False, progress=interrupt)
+    report = upload(api, file.read_bytes()).json()
+    assert (report["duplicate"], report["recorded"]) == (300, 540)
+    assert_states_are_replays(api.service)
+
+
+def test_progress_ends_with_the_report_or_the_cause(local):
+    for content, last in {as_csv(two_camps()): "recorded", "user,item\n..,a": "detail"}.items():
+        lines = list(map(json.loads, upload(local, content, progress=True).iter_lines()))
+        assert last in lines[-1]
+        assert all(line.keys() == {"stage", "share"} for line in lines[:-1])
+
+
+def test_a_catalogue_file_sets_only_its_own_columns(api):
+    api.call("PUT", "/v1/items/007", {"title": "Old", "boost": 3})
+    report = upload(api, "id,title,genres\n007,New,a|b\n8,Eight,b\n", "import-items").json()
+    assert (report["created"], report["updated"]) == (1, 1)
+    item = api.read("items", "007")
+    assert (item["title"], item["categories"], item["boost"]) == ("New", ["a", "b"], 3)
+
+
+def test_a_form_upload_is_told_how_to_send_the_file(local):
+    assert local.post("/v1/admin/import", files={"file": b"a,b"}).status_code == 415
+    assert upload(local, "a,b", date_order="backwards").status_code == 422
