@@ -1,0 +1,41 @@
+// Tables. A column is `{ heading, cell, kind }`, where `kind` holds classes such as "number".
+
+import { empty } from "./blocks.js";
+import { button } from "./controls.js";
+import { el } from "./dom.js";
+
+export function table(columns, entries) {
+  const headings = columns.map(({ heading, kind = "" }) =>
+    el("th", { scope: "col", className: kind }, heading),
+  );
+  return el(
+    "table.rows",
+    {},
+    el("thead", {}, el("tr", {}, headings)),
+    el("tbody", {}, rows(columns, entries)),
+  );
+}
+
+/** `loadPage(cursor)` gives an answer of the API, whose field `name` holds the entries. */
+export async function pagedTable(columns, { loadPage, name, whenEmpty }) {
+  let page = await loadPage();
+  if (!page[name].length) return empty(whenEmpty);
+
+  const element = table(columns, page[name]);
+  const more = button("Show more", showMore, { className: "more", hidden: !page.next_cursor });
+
+  async function showMore() {
+    page = await loadPage(page.next_cursor);
+    const added = rows(columns, page[name]);
+    element.tBodies[0].append(...added);
+    added[0]?.querySelector("a")?.focus({ preventScroll: true });
+    more.hidden = !page.next_cursor;
+  }
+  return [element, more];
+}
+
+function rows(columns, entries) {
+  const cells = (entry) =>
+    columns.map(({ cell, kind = "" }) => el("td", { className: kind }, cell(entry)));
+  return entries.map((entry) => el("tr", {}, cells(entry)));
+}
