@@ -1,0 +1,1 @@
+"""Speed, accuracy beside peers, and steering. Run them from the repository's root."""

@@ -1,0 +1,114 @@
+"""The smoother and the filter, in this process."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+from statsmodels.tsa.statespace import kalman_smoother
+
+from app.evaluation.testbench.sizes import Sizes
+from app.evaluation.testbench.world import STEP_US, generate
+from app.model.arrays import Floats
+from app.model.log import Events, Log
+from app.model.ratings.dynamics import Dynamics
+from app.model.ratings.estep import Posterior, expect, lay_out
+from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.fit import Problem, iterate, start_warm
+from app.model.ratings.parameters import RatingModel
+from app.training.parts import LocalParts
+from app.training.snapshot import Snapshot, take_snapshot
+from benchmarks.speed.bench import Bench, open_service, sqlite_url
+from benchmarks.speed.processes import BenchmarkError
+from benchmarks.speed.table import Line, Row, Target
+from benchmarks.speed.timing import median_seconds
+
+_WHAT_EM_NEEDS = (
+    kalman_smoother.SMOOTHER_STATE
+    | kalman_smoother.SMOOTHER_STATE_COV
+    | kalman_smoother.SMOOTHER_STATE_AUTOCOV
+)
+
+
+def smoother(bench: Bench) -> Iterator[Line]:
+    """Laying the data out is timed on neither side, since EM does it once."""
+    sizes = Sizes(users=max(round(Sizes().users * bench.scale), 10))
+    truth, sample = generate(sizes, np.random.default_rng(0))
+    assert truth.dynamics is not None
+    log = Log.from_columns(sample.user, sample.events)
+    ours = partial(
+        expect,
+        lay_out(log, STEP_US),
+        rating=log.events.rating,
+        weight=log.events.weight,
+        dynamics=truth.dynamics,
+        posterior=Posterior(np.pad(truth.items, ((0, 0), (0, 1))), None),
+        noise_variance=truth.noise_variance,
+    )
+    peers = [
+        _statsmodels(log.history(user), truth.dynamics, truth.items, truth.noise_variance)
+        for user in range(log.user_count)
+    ]
+
+    def theirs() -> float:
+        return float(sum(peer.smooth().llf_obs.sum() for peer in peers))
+
+    if not math.isclose(ours().log_likelihood, theirs(), rel_tol=1e-6):
+        raise BenchmarkError("the two smoothers disagree on the likelihood")
+    work = "E-step on the paper's testbench, one thread"
+    ours_s, theirs_s = median_seconds(ours, theirs, rounds=9)
+    yield Row(work, "statsmodels, user by user", ours_s, theirs_s, "s", Target("faster", 30))
+
+
+def _statsmodels(events: Events, dynamics: Dynamics, items: Floats, noise_variance: float) -> Any:
+    step = (events.time_us - events.time_us[0]) // STEP_US
+    slot = np.arange(events.size) - np.searchsorted(step, step)
+    steps, slots, factors = step[-1] + 1, slot.max() + 1, dynamics.factors
+    observed, design = np.full((steps, slots), np.nan), np.zeros((slots, factors, steps))
+    observed[step, slot], design[slot, :, step] = events.rating, items[events.item]
+    peer = kalman_smoother.KalmanSmoother(slots, factors, smoother_output=_WHAT_EM_NEEDS)
+    peer.bind(observed)
+    peer["design"], peer["obs_cov"] = design, noise_variance * np.eye(slots)
+    peer["transition"], peer["state_cov"] = dynamics.transition, dynamics.process_noise
+    peer["selection"] = np.eye(factors)
+    peer.initialize_known(np.zeros(factors), dynamics.initial_covariance)
+    return peer
+
+
+def threads(bench: Bench) -> Iterator[Line]:
+    parts: list[Log] = []
+    model, snapshot = _read(bench, parts.append)
+    step_us = model.dynamics.step_us
+    problem = Problem.measure(snapshot.recent, snapshot.rating_counts, step_us)
+    with closing(LocalParts(2)) as two, closing(LocalParts(1)) as one:
+        for part in parts:
+            two.add(part)
+            one.add(part)
+        end_us = snapshot.census.newest_us + 1
+        on_two, on_one = (
+            partial(problem.expect, smooth=pool.smoother(before_us=end_us, step_us=step_us))
+            for pool in (two, one)
+        )
+        estimate, _ = next(iterate(start_warm(problem, snapshot.recent, model), on_two))
+        two_s, one_s = median_seconds(lambda: on_two(estimate), lambda: on_one(estimate), rounds=5)
+    work = "E-step at the usual size, two threads"
+    yield Row(work, "one thread", two_s, one_s, "s", Target("faster", 1.7))
+
+
+def filtering(bench: Bench) -> Iterator[Line]:
+    model, snapshot = _read(bench, lambda part: None)
+    log, river_s = snapshot.recent, bench.river_pass_s
+    (ours_s,) = median_seconds(
+        lambda: filter_log(model, log, prior_beliefs(model, log.user_count)), rounds=5
+    )
+    beside = "River's BiasedMF, `learn_one`"
+    yield Row("filtering the log in memory", beside, ours_s, river_s, "s", Target("faster", 8))
+
+
+def _read(bench: Bench, keep_part: Callable[[Log], None]) -> tuple[RatingModel, Snapshot]:
+    with open_service(sqlite_url(bench.trained)) as service:
+        snapshot = take_snapshot(service.database, keep_part, lambda share: None)
+        assert snapshot is not None
+        return service.live.model.ratings, snapshot

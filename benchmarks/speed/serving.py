@@ -1,0 +1,82 @@
+"""The HTTP rows."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.speed.deployment import Deployment
+from benchmarks.speed.load import CONNECTIONS
+from benchmarks.speed.processes import request
+from benchmarks.speed.table import Line, Row, Target
+from benchmarks.speed.timing import medians, seconds
+from benchmarks.speed.world import START_S, YEAR_S
+
+_BURST_S, _QUIET_S, _LONGEST_RETRAIN_S = 2, 5, 600
+_LONG_HISTORY, _SHORT_HISTORY, _SHORT_USERS = 10_000, 20, 101
+
+
+def lists(on: Deployment) -> Iterator[Line]:
+    work = f"top 10 of {on.bench.world.items:,} items, many users, {on.name}"
+    ours, bare = _rates(on, on.lists, on.nothing)
+    yield Row(work, "an empty FastAPI route", ours, bare, "/s", on.target(Target("at least", 0.25)))
+
+
+def ratings(on: Deployment) -> Iterator[Line]:
+    work, beside = f"`POST /v1/ratings`, {on.name}", "a FastAPI route that commits a row to SQLite"
+    ours, bare = _rates(on, on.ratings, on.ratings)
+    yield Row(work, beside, ours, bare, "/s", on.target(Target("at least", 1)))
+
+
+def _rates(on: Deployment, ours: Path, bare: Path) -> list[float]:
+    on.load(on.server, ours, 1)
+    return medians(
+        lambda: on.load(on.server, ours, _BURST_S).per_s,
+        lambda: on.load(on.bare, bare, _BURST_S).per_s,
+        rounds=3,
+    )
+
+
+def long_history(on: Deployment) -> Iterator[Line]:
+    """One request at a time. Each short history is used once, so that it stays short."""
+    random, items = np.random.default_rng(0), on.bench.world.year().item
+
+    def rating(user_id: str, time_s: int) -> dict[str, object]:
+        item_id, stars = f"i{random.choice(items)}", int(random.integers(1, 6))
+        return {"user_id": user_id, "item_id": item_id, "rating": stars, "timestamp": time_s}
+
+    shorts = [f"short{n}" for n in range(_SHORT_USERS)]
+    for user_ids, length in ((["long"], _LONG_HISTORY), (shorts, _SHORT_HISTORY)):
+        times_s = range(START_S, START_S + YEAR_S, YEAR_S // length)[:length]
+        batch = [rating(user_id, time_s) for user_id in user_ids for time_s in times_s]
+        on.server.ask("POST", "/v1/ratings/batch", {"ratings": batch})
+
+    now_s, took_s = next(on.moments_s), []
+    with on.server.connect() as connection:
+        post = partial(request, connection, "POST", "/v1/ratings")
+        get = partial(request, connection, "GET")
+        for turn, short in enumerate(shorts):
+            for user_id in ("long", short):
+                took_s.append(seconds(partial(post, rating(user_id, now_s + turn))))
+                took_s.append(seconds(partial(get, f"/v1/users/{user_id}/recommendations")))
+    by_route = np.median(np.reshape(took_s, (-1, 2, 2)), axis=0).T
+    for route, (long_s, short_s) in zip(("a rating", "a list"), by_route, strict=True):
+        work = f"{route} for a user with {_LONG_HISTORY:,} events, {on.name}"
+        beside = f"a user with {_SHORT_HISTORY}"
+        yield Row(work, beside, long_s, short_s, "s", on.target(Target("at most", 3)))
+
+
+def tail_latency(on: Deployment) -> Iterator[Line]:
+    for route, requests in (("lists", on.lists), ("ratings", on.ratings)):
+        load = partial(on.load, on.server, requests)
+        half_per_s = load(_BURST_S).per_s / 2
+        # A connection's cycle is its pause and then its wait for the answer, which a trial finds.
+        cycle_s = CONNECTIONS / half_per_s
+        wait_s = CONNECTIONS / load(_BURST_S, cycle_s).per_s - cycle_s
+        pause_s = cycle_s - min(max(wait_s, 0), cycle_s / 2)
+        quiet = load(_QUIET_S, pause_s)
+        busy = load(_LONGEST_RETRAIN_S, pause_s, on.retrain)
+        work = f"p99 of {route} at half load during a retrain ({busy.per_s:,.0f}/s), {on.name}"
+        beside = f"no retrain ({quiet.per_s:,.0f}/s)"
+        yield Row(work, beside, busy.p99_s, quiet.p99_s, "s", on.target(Target("at most", 3)))
