@@ -11,14 +11,14 @@ import numpy as np
 from app.model.arrays import Floats, Floats32, Ints
 from app.model.compiled import inlined, kernel
 from app.model.ranking.neighbours import Ints32
-from app.model.ranking.signals import POPULARITY, SHORT
+from app.model.ranking.signals import NAMES, OWN, POPULARITY, SHORT
 from app.model.ranking.trends import LiveTrends
 
-CANDIDATES = 128
-MAX_CHOSEN = 16
+MAX_CHOSEN = 32
 ABSENT = -1e4
 """The log count of a candidate that stands for nothing."""
 PLAIN, _FORGOTTEN = -1, -2
+_COUNT, _HABIT = NAMES[OWN].index("repeat_count"), NAMES[OWN].index("repeat_habit")
 
 
 class Proposal(NamedTuple):
@@ -60,17 +60,20 @@ def draw(
     mass, total = np.empty(len(items)), 0.0
     for k in range(len(items)):
         slots[items[k]] = k
-        mass[k] = near[k, 0] ** 2 + near[k, 1] ** 2
-        mass[k] = own_mass * (1 + mass[k] / 4) if k < len(own) else mass[k] + 1e-9
+        if k < len(own):
+            mass[k] = own_mass * (own[k, _HABIT] + 0.3 * max(own[k, _COUNT], 0.0) + 0.2) ** 2
+        else:
+            mass[k] = near[k, 0] ** 2 + near[k, 1] ** 2 + 1e-9
         total += mass[k]
 
-    candidates, found = np.empty(CANDIDATES, np.int64), 0
+    size = len(chosen)
+    candidates, found = np.empty(size, np.int64), 0
     for item in hits:
         if found < MAX_CHOSEN and popularity[item] > 0 and slots[item] != _FORGOTTEN:
             candidates[found] = item
             found += 1
-    local = min((CANDIDATES - found) // 2, len(items))
-    wide = CANDIDATES - found - local
+    local = min((size - found) // 2, len(items))
+    wide = size - found - local
     k, below = 0, 0.0
     for n in range(local):
         point = (n + uniform[0]) / local * total
@@ -81,7 +84,7 @@ def draw(
     for n in range(wide):
         candidates[found + local + n] = _search(proposal.cumulative, (n + uniform[1]) / wide)
 
-    for n in range(CANDIDATES):
+    for n in range(size):
         item = candidates[n]
         k = slots[item]
         if n < found:

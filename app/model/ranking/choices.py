@@ -6,8 +6,9 @@ import numpy as np
 
 from app.model.arrays import Array, Floats, Floats32, Ints, Mask
 from app.model.log import Log
-from app.model.ranking.candidates import CANDIDATES, PLAIN, Proposal, draw
+from app.model.ranking.candidates import PLAIN, Proposal, draw
 from app.model.ranking.interest import Interest, absorb
+from app.model.ranking.logit import Choices
 from app.model.ranking.peers import look_up
 from app.model.ranking.personal import describe
 from app.model.ranking.ranker import Ranker, RatingTerms
@@ -25,26 +26,23 @@ from app.model.ranking.signals import (
 from app.model.ranking.trends import LiveTrends, count_trends
 
 MAX_CHOICES = 6000
+MIN_CANDIDATES, MAX_CANDIDATES = 128, 384
+"""The fewer the visits, the more candidates each can afford."""
 USER_CAP, USER_SHARE = 100, 0.05
 """One user counts for at most so many visits, or that share of all visits if it is more."""
 _PROPOSALS = 32
 
 
-class Choices(NamedTuple):
+class Visits(NamedTuple):
+    choices: Choices
+    """With signals as they stood just before each visit. One that liked nothing which could have
+    been offered has no importance."""
     event: Ints
     """(choices,) The first event of each visit, as an index into the log."""
     candidates: Ints
     """(choices, candidates)"""
-    signals: Floats32
-    """(choices, signals, candidates) As they stood just before the visit."""
-    log_count: Floats32
-    """(choices, candidates) The log of how many items a candidate stands for."""
-    chosen: Floats32
-    """(choices, candidates) Shares that add up to 1."""
-    situation: Floats
-    """(choices, situations)"""
-    importance: Floats
-    """(choices,) Zero for a visit that liked nothing which could have been offered."""
+    liked_counts: Ints
+    """(choices,) How many items the visit liked; only the first few are among its candidates."""
 
 
 def collect_choices(
@@ -56,7 +54,7 @@ def collect_choices(
     terms: RatingTerms,
     tastes: Floats32,
     random: np.random.Generator,
-) -> Choices:
+) -> Visits:
     """Replay the tail, through a ranker whose affinity has not seen it."""
     events, user, liked = log.events, log.users(), ranker.scales.liked(log.events)
     tail = np.flatnonzero(in_tail)
@@ -64,12 +62,12 @@ def collect_choices(
     in_order = events.take(tail)
     pull = np.multiply(*ranker.scales.pulls(in_order))
     begins, ends, importance = _pick_visits(user[tail], in_order.time_us, liked[tail], random)
-    choices = _blank(tail[begins], importance)
-    count = len(begins)
+    count, choices = len(begins), _blank(importance)
+    drawn = np.empty(choices.chosen.shape, np.int64)
 
     trends = LiveTrends(ranker.scales, count_trends(ranker, events.take(~in_tail), item_count))
     factors = _padded(terms.factors, item_count)
-    own_mass = 0.01 + 16 * _repeat_share(log, item_count)
+    own_mass = 0.01 + 200 * _repeat_share(log, item_count)
     slots, uniform = np.full(item_count, PLAIN, np.int32), random.random((count, 2))
     states: dict[int, tuple[Interest, int]] = {}
     nobody, counted, stride = Interest.empty(ranker), 0, count // _PROPOSALS + 1
@@ -86,7 +84,7 @@ def collect_choices(
         personal = describe(ranker, trends, interest, int(events.time_us[first]), True)
 
         visit, signals = slice(first, first + end - begin), choices.signals[c]
-        choices.candidates[c] = candidates = draw(
+        drawn[c] = candidates = draw(
             events.item[visit][liked[visit]],
             interest.items,
             (personal.items, personal.near, personal.own),
@@ -103,10 +101,11 @@ def collect_choices(
         look_up(personal.peers, signals[TREND], signals[PEER])
         choices.situation[c] = personal.situation
 
-    choices.signals[:, NEW_ITEM] = ranker.affinity.unknown(item_count)[choices.candidates]
-    choices.signals[:, ITEM_RATING] = _padded(terms.offsets, item_count)[choices.candidates]
+    choices.signals[:, NEW_ITEM] = ranker.affinity.unknown(item_count)[drawn]
+    choices.signals[:, ITEM_RATING] = _padded(terms.offsets, item_count)[drawn]
     choices.importance[~choices.chosen.any(axis=1)] = 0
-    return choices
+    liked_before = np.append(0, np.cumsum(liked[tail]))
+    return Visits(choices, tail[begins], drawn, liked_before[ends] - liked_before[begins])
 
 
 def _pick_visits(
@@ -135,15 +134,15 @@ def _repeat_share(log: Log, item_count: int) -> float:
     return np.count_nonzero(np.diff(pairs) == 0) / sample.size
 
 
-def _blank(event: Ints, importance: Floats) -> Choices:
-    shape = (len(event), CANDIDATES)
+def _blank(importance: Floats) -> Choices:
+    affordable = MAX_CHOICES * MIN_CANDIDATES // max(len(importance), 1)
+    width = min(max(affordable, MIN_CANDIDATES), MAX_CANDIDATES)
+    shape = (len(importance), width)
     return Choices(
-        event,
-        np.zeros(shape, np.int64),
-        np.zeros((len(event), len(SIGNALS), CANDIDATES), np.float32),
+        np.zeros((len(importance), len(SIGNALS), width), np.float32),
         np.zeros(shape, np.float32),
         np.zeros(shape, np.float32),
-        np.zeros((len(event), len(SITUATIONS))),
+        np.zeros((len(importance), len(SITUATIONS))),
         importance,
     )
 

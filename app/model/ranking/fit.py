@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import Floats32
+from app.model.arrays import Floats, Floats32
 from app.model.log import Log
 from app.model.ranking.affinity import learn_affinity
-from app.model.ranking.choices import collect_choices
-from app.model.ranking.logit import fit_weights, log_losses
+from app.model.ranking.choices import Visits, collect_choices
+from app.model.ranking.head import head_of
+from app.model.ranking.logit import Belief, fit_weights, log_losses
 from app.model.ranking.ranker import Ranker, RatingTerms
 from app.model.ranking.scales import Scales
 
@@ -44,11 +45,11 @@ def fit_ranker(
     random = np.random.default_rng(seed)
     ranker = replace(ranker, scales=Scales.measure(log))
     in_tail = log.events.time_us >= cut_us
-    validation = {}
+    validation: dict[str, float] = {}
     if in_tail.any() and not in_tail.all():
         early = learn_affinity(log.where(~in_tail), ranker.scales, item_count, random)
-        progress(0.25)
-        choices = collect_choices(
+        progress(0.2)
+        visits = collect_choices(
             replace(ranker, affinity=early),
             log,
             in_tail,
@@ -57,15 +58,23 @@ def fit_ranker(
             tastes=tastes,
             random=random,
         )
-        progress(0.55)
-        if choices.importance.any():
-            weights = fit_weights(choices, (previous or ranker).weights)
-            usual = np.average(choices.situation, axis=0, weights=choices.importance)
-            ranker = replace(ranker, weights=weights, usual_situation=usual)
-            validation["log_loss"] = float(
-                np.average(log_losses(choices, weights)[0], weights=choices.importance)
-            )
-    progress(0.75)
+        progress(0.6)
+        if visits.choices.importance.any():
+            ranker, validation = _weigh(ranker, visits, (previous or ranker).weights)
+        del early, visits
+    progress(0.8)
     ranker = replace(ranker, affinity=learn_affinity(log, ranker.scales, item_count, random))
     progress(1.0)
     return RankerFit(ranker, validation)
+
+
+def _weigh(ranker: Ranker, visits: Visits, start: Floats) -> RankerFit:
+    choices = visits.choices
+    whole = fit_weights(choices, Belief.prior(), start)
+    head = head_of(choices, whole.weights, visits.liked_counts)
+    weights = fit_weights(head, whole, whole.weights).weights
+    usual = np.average(choices.situation, axis=0, weights=choices.importance)
+    loss = np.average(log_losses(choices, weights)[0], weights=choices.importance)
+    return RankerFit(
+        replace(ranker, weights=weights, usual_situation=usual), {"log_loss": float(loss)}
+    )

@@ -1,60 +1,99 @@
-"""The weights under which the choices are most likely: Newton's method, with floors."""
+"""The weights under which choices are most likely: Newton's method, with floors."""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
 from app.model.arrays import Floats, Floats32
-from app.model.ranking.choices import Choices
 from app.model.ranking.signals import DEFAULTS, FLOORS, SITUATIONS
 
 SHARED_SD = 1.0
+"""How far a signal's weight is expected to lie from its default."""
 SITUATION_SD = 0.3
+"""How far one situation's weight is expected to lie from the others'."""
 _MAX_STEPS = 20
-_CHUNK = 128
+_TOLERANCE = 1e-4
+_CHUNK = 64
 
 
-def fit_weights(choices: Choices, start: Floats) -> Floats:
-    count = len(SITUATIONS)
-    between = SHARED_SD**2 + SITUATION_SD**2 * np.eye(count)
-    precision = np.kron(np.linalg.inv(between), np.eye(len(DEFAULTS)))
-    default, floors = np.tile(DEFAULTS, count), np.tile(FLOORS, count)
+class Choices(NamedTuple):
+    signals: Floats32
+    """(choices, signals, candidates)"""
+    log_count: Floats32
+    """(choices, candidates) The log of how many items a candidate stands for."""
+    chosen: Floats32
+    """(choices, candidates) Shares that add up to 1."""
+    situation: Floats
+    """(choices, situations)"""
+    importance: Floats
+    """(choices,)"""
+
+    def scores(self, weights: Floats) -> Floats32:
+        blended = (self.situation @ weights).astype(np.float32)
+        return (blended[:, None, :] @ self.signals)[:, 0]
+
+
+class Belief(NamedTuple):
+    """A Gaussian over the weights."""
+
+    weights: Floats
+    """(situations, signals)"""
+    precision: Floats
+    """Over the flattened weights."""
+
+    @classmethod
+    def prior(cls) -> Self:
+        count = len(SITUATIONS)
+        between = SHARED_SD**2 + SITUATION_SD**2 * np.eye(count)
+        precision = np.kron(np.linalg.inv(between), np.eye(len(DEFAULTS)))
+        return cls(np.tile(DEFAULTS, (count, 1)), precision.astype(np.float64))
+
+
+def fit_weights(choices: Choices, prior: Belief, start: Floats) -> Belief:
+    """The posterior's mode above the floors, and its curvature. `start` must be above them too."""
 
     def objective(weights: Floats) -> tuple[float, Floats32]:
-        losses, shares = log_losses(choices, weights.reshape(count, -1))
-        away = weights - default
-        return choices.importance @ losses + away @ precision @ away / 2, shares
+        losses, shares = log_losses(choices, weights)
+        away = (weights - prior.weights).ravel()
+        return float(choices.importance @ losses + away @ prior.precision @ away / 2), shares
 
-    weights = start.ravel()
+    weights = start
     value, shares = objective(weights)
     for _ in range(_MAX_STEPS):
         gradient, hessian = _derivatives(choices, shares)
-        step = _newton_step(
-            gradient + precision @ (weights - default), hessian + precision, floors - weights
-        )
+        gradient += prior.precision @ (weights - prior.weights).ravel()
+        hessian += prior.precision
+        step = _newton_step(gradient, hessian, (FLOORS - weights).ravel()).reshape(weights.shape)
         for length in 0.5 ** np.arange(12):
             new_value, shares = objective(weights + length * step)
             if new_value < value:
                 break
         else:
             break
-        weights, gain, value = weights + length * step, value - new_value, new_value
-        if gain < 1e-4 * value:
+        weights, gain, value = (
+            np.maximum(weights + length * step, FLOORS),
+            value - new_value,
+            new_value,
+        )
+        if gain < _TOLERANCE * value:
             break
-    return weights.reshape(count, -1)
+    return Belief(weights, hessian)
 
 
 def log_losses(choices: Choices, weights: Floats) -> tuple[Floats, Floats32]:
-    blended = (choices.situation @ weights).astype(np.float32)
-    scores = (blended[:, None, :] @ choices.signals)[:, 0] + choices.log_count
+    """Each choice's loss, and each candidate's share of the softmax."""
+    scores = choices.scores(weights) + choices.log_count
     scores -= scores.max(axis=1, keepdims=True)
-    shares = np.exp(np.maximum(scores, -40))
+    shares = np.exp(np.maximum(scores, -40))  # denormal numbers would be slow
     total = shares.sum(axis=1)
     losses = np.log(total, dtype=np.float64) - (scores * choices.chosen).sum(axis=1)
     return losses, shares / total[:, None]
 
 
 def _derivatives(choices: Choices, shares: Floats32) -> tuple[Floats, Floats]:
+    """Of the summed loss, by the flattened weights."""
     situations, signals = choices.situation.shape[1], choices.signals.shape[1]
     gradient = np.zeros((situations, signals))
     hessian = np.zeros((situations**2, signals**2))
@@ -72,6 +111,7 @@ def _derivatives(choices: Choices, shares: Floats32) -> tuple[Floats, Floats]:
 
 
 def _newton_step(gradient: Floats, hessian: Floats, least: Floats) -> Floats:
+    """The minimum of the quadratic, as a bounded least-squares problem."""
     root = scipy.linalg.cholesky(hessian)
     target = -scipy.linalg.solve_triangular(root, gradient, trans="T")
     return scipy.optimize.lsq_linear(root, target, (least, np.inf), method="bvls").x
