@@ -15,6 +15,7 @@ from app.domain.errors import SetupError, UnavailableError
 from app.store.query import Query
 
 Row = tuple[Any, ...]
+Url = URL
 
 _LOCK_WAIT_S = 30
 _POSTGRES_DEFAULTS = {
@@ -24,6 +25,21 @@ _POSTGRES_DEFAULTS = {
     "tcp_user_timeout": "30000",
     "application_name": "driftrec",
 }
+_POSTGRES_SESSION = f"""
+    SET lock_timeout = '{_LOCK_WAIT_S}s';
+    -- A process that freezes, or whose machine vanishes, must not keep its locks.
+    SET idle_in_transaction_session_timeout = '120s';
+    SET tcp_keepalives_idle = 15;
+    SET tcp_keepalives_interval = 5;
+    SET tcp_user_timeout = 30000;
+    -- Plans for these small, hot statements take longer to compile than to run.
+    SET jit = off;
+    -- Every other level is on the disk before a commit returns.
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') = 'off'
+"""
+# SQLite reports a quota or a limit on a file's size as it does a broken disk.
+_CANNOT_GROW = ("SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 
 
 class Transaction:
@@ -81,7 +97,14 @@ class Database:
         if not durable:
             event.listen(self.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=OFF"))
         driver = self.engine.dialect.loaded_dbapi
-        self._outages = (driver.OperationalError, driver.InterfaceError, PoolTimeoutError)
+        self._outages: tuple[type[Exception], ...] = (
+            driver.OperationalError,
+            driver.InterfaceError,
+            PoolTimeoutError,
+        )
+        if not self.is_sqlite:  # after a failover, a connection may lead to a standby
+            errors = driver.errors
+            self._outages += errors.ReadOnlySqlTransaction, errors.IdleInTransactionSessionTimeout
 
     def read(self) -> AbstractContextManager[Transaction]:
         """Each statement sees what is committed when it starts."""
@@ -126,11 +149,14 @@ class Database:
             connection.close()
 
     def explain(self, error: Exception) -> UnavailableError:
-        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+        original = getattr(error, "orig", error)
+        cause = str(original).strip().partition("\n")[0]
         if self.url.password:
             cause = cause.replace(self.url.password, "***")
         if "disk is full" in cause or "No space left" in cause:
             return UnavailableError(f"the database's disk is full, so nothing was stored: {cause}")
+        if getattr(original, "sqlite_errorname", None) in _CANNOT_GROW:
+            return UnavailableError(f"the database's disk is full, over quota or failing: {cause}")
         return UnavailableError(f"the database is unavailable: {cause}")
 
     def scrub(self) -> None:
@@ -154,7 +180,12 @@ def _parse_url(text: str | URL) -> URL:
         url = URL.create("unreadable")
     kind = url.drivername.partition("+")[0]
     if kind in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg", query={**_POSTGRES_DEFAULTS, **url.query})
+        if "@" in (url.host or ""):  # or an error would name the password's end as the host
+            raise SetupError("DRIFTREC_DATABASE_URL: write an @ in the password as %40")
+        query = {**_POSTGRES_DEFAULTS, **url.query}
+        if "password" in query:  # where it would be printed
+            url = url.set(password=str(query.pop("password")))
+        return url.set(drivername="postgresql+psycopg", query=query)
     if kind == "sqlite" and url.database not in (None, "", ":memory:"):
         return url.set(drivername="sqlite")
     raise SetupError(
@@ -180,7 +211,5 @@ def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
 
 
 def _set_up_postgres(connection: Any, _record: object) -> None:
-    connection.execute(f"SET lock_timeout = '{_LOCK_WAIT_S}s'")
-    # Plans for these small, hot statements take longer to compile than to run.
-    connection.execute("SET jit = off")
+    connection.execute(_POSTGRES_SESSION)
     connection.commit()

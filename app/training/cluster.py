@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client
-from sqlalchemy import URL
 from threadpoolctl import threadpool_limits
 
 from app.domain.errors import UnavailableError
@@ -21,7 +20,7 @@ from app.model.log import Log
 from app.model.ratings.estep import Layout, Moments
 from app.model.ratings.parts import Request, SmoothParts, lay_out_part, smooth_part
 from app.store import snapshots
-from app.store.database import Database
+from app.store.database import Database, Url
 
 _CONNECT_S = 10
 _WAIT_FOR_WORKERS_S = 60
@@ -76,8 +75,8 @@ class ClusterParts:
             snapshots.clear(tx, up_to=self._snapshot)
 
 
-def _load(url: URL, snapshot: int, part: int, before_us: int, step_us: int) -> Layout:
-    """Dask logs a failed task's arguments; a `URL` prints without its password."""
+def _load(url: Url, snapshot: int, part: int, before_us: int, step_us: int) -> Layout:
+    """Dask logs a failed task's arguments; a `Url` prints without its password."""
     database = Database(url)
     try:
         with database.read() as tx:
