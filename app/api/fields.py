@@ -15,6 +15,7 @@ from pydantic import (
 from app.domain.values import MAX_ID_LENGTH, parse_id, parse_text, parse_time
 
 MAX_BATCH = 10_000
+CURSOR_MEANING = "The `next_cursor` of the page before; repeat its other parameters."
 
 _TEXT_ID = {"type": "string", "minLength": 1, "maxLength": MAX_ID_LENGTH}
 _TIME = {
@@ -49,7 +50,7 @@ class Options(Input):
 
 class PageQuery(Input):
     limit: int = Field(100, ge=1, le=1000, description="How many entries a page has.")
-    cursor: Text | None = Field(None, description="The `next_cursor` of the page before.")
+    cursor: Text | None = Field(None, description=CURSOR_MEANING)
 
 
 def batch_of(what: str) -> Any:

@@ -70,7 +70,7 @@ else:
 
 
 class ExportQuery(Input):
-    format: Literal["csv", "jsonl"] = "csv"
+    format: Literal["csv", "jsonl"] = Field("csv", description="Of an export: csv or jsonl.")
 
 
 @routes.add(

@@ -57,8 +57,8 @@ class ItemBatch(Input):
 
 
 class ItemsQuery(PageQuery):
-    q: Text = Field("", description="Part of a title, in any case, or a whole id.")
-    category: TextId | None = Field(None, description="Only items in this category.")
+    q: Text = Field("", description="Part of an item's title, in any case, or a whole id.")
+    category: TextId | None = Field(None, description="Browse only this category.")
 
 
 def _whole(item_id: str, body: ItemBody) -> ItemChange:

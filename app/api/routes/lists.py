@@ -6,7 +6,18 @@ from fastapi import Query
 from pydantic import BaseModel, Field
 
 from app.api.access import Access
-from app.api.fields import Id, Input, Options, Text, TextId, TimeUs, batch_of, example
+from app.api.fields import (
+    CURSOR_MEANING,
+    MAX_BATCH,
+    Id,
+    Input,
+    Options,
+    Text,
+    TextId,
+    TimeUs,
+    batch_of,
+    example,
+)
 from app.api.routes.events import AnonymousEvent, checked
 from app.api.routing import Routes, TheService
 from app.service import predict, recommend
@@ -17,7 +28,8 @@ routes = Routes("Lists", Access.READ)
 
 
 def _repeatable(meaning: str) -> Any:
-    return Field(default_factory=list, max_length=10_000, fail_fast=True, description=meaning)
+    meaning += " Repeatable."
+    return Field(default_factory=list, max_length=MAX_BATCH, fail_fast=True, description=meaning)
 
 
 class _At(Options):
@@ -48,9 +60,7 @@ class _Repeat(Options):
 class _Filtered(_Described, _Length):
     category: list[Id] = _repeatable("Only items in any of these categories.")
     exclude: list[Id] = _repeatable("Items to leave out.")
-    cursor: Text | None = Field(
-        None, description="The `next_cursor` of the page before; repeat its other parameters."
-    )
+    cursor: Text | None = Field(None, description=CURSOR_MEANING)
 
 
 class _Unseen(_Repeat):

@@ -16,11 +16,11 @@ routes = Routes("Users", Access.API)
 
 
 class UsersQuery(PageQuery):
-    q: Text = Field("", description="Only ids that begin with this.")
+    q: Text = Field("", description="Only users whose ids begin with this.")
 
 
 class TrajectoryQuery(Input):
-    limit: int = Field(500, ge=1, le=5000, description="A longer path is thinned evenly.")
+    limit: int = Field(500, ge=1, le=5000, description="A longer trajectory is thinned evenly.")
 
 
 class MergeSource(Input):
