@@ -17,7 +17,8 @@ _FIRST_START_S = 240
 
 def environment(**settings):
     named = {f"DRIFTREC_{name.upper()}": str(value) for name, value in settings.items()}
-    return {**os.environ, "DRIFTREC_RETRAIN_INTERVAL": "0", **named}
+    # Without cached bytecode, a start takes three times as long.
+    return {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "DRIFTREC_RETRAIN_INTERVAL": "0", **named}
 
 
 def run(*arguments, cwd, **settings):
@@ -41,6 +42,13 @@ def eventually(check, seconds=60):
     return result
 
 
+def is_alive(process):
+    """In a container, nobody may be there to reap an orphan that has ended."""
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 class Process:
     def __init__(self, *arguments, cwd, **settings):
         self.log_path = cwd / f"{arguments[0]}-{time.monotonic_ns()}.log"
@@ -48,7 +56,7 @@ class Process:
             self.process = psutil.Popen(
                 [*COMMAND, *map(str, arguments)],
                 cwd=cwd,
-                env=environment(**settings),
+                env=environment(**settings) | {"TMPDIR": str(cwd)},  # a kill leaves files behind
                 stdout=log,
                 stderr=log,
             )
@@ -56,6 +64,11 @@ class Process:
     @property
     def log(self):
         return self.log_path.read_text()
+
+    def kill(self):
+        """As `kill -9` does: this process alone."""
+        self.process.kill()
+        self.process.wait()
 
     def stop(self):
         """End it and whatever it has started."""
