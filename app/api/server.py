@@ -13,9 +13,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import uvicorn
+from uvicorn.config import STARTUP_FAILURE
 from uvicorn.supervisors import Multiprocess
 
 from app.api.access import is_loopback
+from app.api.heads import BoundedHeads
 from app.domain.errors import SetupError
 from app.logs import configure_logging
 from app.orphans import end_with_parent
@@ -59,6 +61,7 @@ def serve(
             access_log=False,
             proxy_headers=False,
             server_header=False,
+            http=BoundedHeads,
             ws="none",
             timeout_graceful_shutdown=_DRAIN_S,
             timeout_worker_healthcheck=_WORKER_START_S,
@@ -67,12 +70,21 @@ def serve(
         if workers > 1:
             folder = stack.enter_context(TemporaryDirectory(prefix="driftrec-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            Multiprocess(config, sockets=[listener]).run()
+            (pool := _Workers(config, sockets=[listener])).run()
+            has_failed = any(worker.exitcode == STARTUP_FAILURE for worker in pool.processes)
         else:
-            server = uvicorn.Server(config)
-            server.run([listener])
-            if not server.started:
-                raise SetupError("the service could not start: the log above says why")
+            (server := uvicorn.Server(config)).run([listener])
+            has_failed = not server.started
+        if has_failed:
+            raise SetupError("the service could not start: the log above says why")
+
+
+class _Workers(Multiprocess):
+    def terminate_all(self) -> None:
+        # While this copy is open, the port takes connections that nobody will answer.
+        for listener in self.sockets:
+            listener.close()
+        super().terminate_all()
 
 
 def _bind(host: str, port: int) -> socket.socket:

@@ -23,6 +23,7 @@ _OPTIONS = {
     "shared_buffers": "16MB",
     "dynamic_shared_memory_type": "mmap",  # in its own folder, so that a kill leaves nothing
     "recovery_init_sync_method": "syncfs" if psutil.LINUX else "fsync",
+    "autovacuum_naptime": "1s",
     "synchronous_commit": "off",  # loses commits in a crash, unless driftrec overrides it
 }
 

@@ -100,8 +100,9 @@ def test_no_kill_loses_or_repeats_an_acknowledged_event(kind, request, launch, s
     logs = "".join(path.read_text() for path in deployment.logs)
     assert PASSWORD not in logs
     assert "Traceback" not in logs
+    statuses, taken_over = Counter(j.status for j in runs), sum(j.attempts > 1 for j in runs)
     print(
         f"\n{kind}: kills {dict(Counter(kills))}, {len(traffic.acknowledged)} events, "
         f"{dict(traffic.counts)}, {last['model_version']} models; of the last {len(runs)} jobs, "
-        f"{dict(Counter(job.status for job in runs))}, {sum(j.attempts > 1 for j in runs)} taken over"
+        f"{dict(statuses)}, {taken_over} taken over"
     )
