@@ -8,11 +8,13 @@ import pickle
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from distributed import Client
+from distributed import Client, KilledWorker
+from distributed.client import ClosedClientError
 from threadpoolctl import threadpool_limits
 
 from app.domain.errors import UnavailableError
@@ -45,7 +47,7 @@ class ClusterParts:
         if self._database.is_sqlite:
             url = url.set(database=str(Path(str(url.database)).resolve()))
         layouts = [
-            self._client.submit(_load, url, self._snapshot, part, before_us, step_us, pure=False)
+            self._submit(_load, url, self._snapshot, part, before_us, step_us)
             for part in range(self._count)
         ]
         return lambda request: self._smooth(layouts, request)
@@ -53,10 +55,16 @@ class ClusterParts:
     def _smooth(self, layouts: list[Any], request: Request) -> Iterator[Moments]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared = self._client.submit(pickle.loads, pickle.dumps(request), pure=False)
-        pending = [self._client.submit(_smooth, layout, shared, pure=False) for layout in layouts]
+            shared = self._submit(pickle.loads, pickle.dumps(request))
+        pending = [self._submit(_smooth, layout, shared) for layout in layouts]
         while pending:
-            yield self._result(pending.pop(0))
+            with _explained():
+                moments = self._result(pending.pop(0))
+            yield moments
+
+    def _submit(self, *call: object) -> Any:
+        with _explained():
+            return self._client.submit(*call, pure=False)
 
     def _result(self, future: Any) -> Moments:
         alone_since = time.monotonic()
@@ -73,6 +81,18 @@ class ClusterParts:
         self._client.close()
         with suppress(UnavailableError), self._database.write() as tx:
             snapshots.clear(tx, up_to=self._snapshot)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except KilledWorker:
+        cause = "lost one worker after another to the same part; is their memory short?"
+        raise UnavailableError(f"the Dask cluster {cause}") from None
+    except (CancelledError, ClosedClientError, OSError) as error:
+        cause = str(error).partition("\n")[0]
+        raise UnavailableError(f"the Dask cluster stopped answering: {cause}") from None
 
 
 def _load(url: Url, snapshot: int, part: int, before_us: int, step_us: int) -> Layout:
