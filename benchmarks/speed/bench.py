@@ -8,7 +8,7 @@ from contextlib import closing
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import SecretStr
 
@@ -105,7 +105,7 @@ class Bench:
             from river.reco import BiasedMF
         except ModuleNotFoundError:
             raise MissingError('River comes with pip install ".[bench]"') from None
-        model = BiasedMF(n_factors=Settings.model_construct().factors, seed=0)
+        model: Any = BiasedMF(n_factors=Settings.model_construct().factors, seed=0)
         rows = list(self.world.year().rows())
         started_s = time.perf_counter()
         for user_id, item_id, rating, _ in rows:

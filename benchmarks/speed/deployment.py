@@ -84,8 +84,8 @@ class Deployment:
         after = ""
         while True:
             with self._database.read() as tx:
-                stale = users.stale_page(tx, version=job["model_version"], after=after, limit=2)
-            if len(stale) < 2:
+                stale = users.stale_page(tx, version=job["model_version"], after=after, limit=1)
+            if not stale:
                 return
             after = stale[0].user_id
             time.sleep(_POLL_S)

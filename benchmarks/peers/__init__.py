@@ -1,0 +1,1 @@
+"""Accuracy beside other recommenders, under the protocol of `driftrec evaluate`."""

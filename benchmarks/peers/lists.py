@@ -1,0 +1,116 @@
+"""Peers that make lists. Each follows the user's every event, and breaks ties by popularity."""
+
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from app.domain.events import Event
+from app.evaluation.protocol import LIST_LENGTH, Visit
+from app.model.arrays import Array
+from app.model.lists.top import top
+
+_EASE_ITEMS = 6000
+
+
+class _Personal(ABC):
+    """Items are numbered from the history's most popular down, and later ones as they come."""
+
+    def __init__(self) -> None:
+        self._ids: list[str] = []
+        self._numbers: dict[str, int] = {}
+        self._taken: defaultdict[str, list[int]] = defaultdict(list)
+
+    def train(self, history: list[Event]) -> None:
+        self._ids = [item_id for item_id, _ in Counter(e.item_id for e in history).most_common()]
+        self._numbers = {item_id: number for number, item_id in enumerate(self._ids)}
+        self.tell(history)
+
+    def tell(self, visit: Visit) -> None:
+        for event in visit:
+            item = self._numbers.setdefault(event.item_id, len(self._ids))
+            if item == len(self._ids):
+                self._ids.append(event.item_id)
+            self._taken[event.user_id].append(item)
+
+    def predict(self, user_id: str, item_ids: list[str], at_us: int) -> None:
+        return None
+
+    def offer(self, user_id: str, at_us: int, *, repeat: bool) -> Sequence[str]:
+        taken = self._taken[user_id]
+        scores = -1e-9 * np.arange(len(self._ids))
+        own = self._scores(taken)
+        scores[: len(own)] += own
+        if not repeat:
+            scores[taken] = -np.inf
+        return [self._ids[item] for item in top(scores, LIST_LENGTH, self._ids)[0]]
+
+    @abstractmethod
+    def _scores(self, taken: list[int]) -> Array:
+        """Of the first so many items, for a user who took these, in this order."""
+
+
+def _who_took_what(users: Sequence[list[int]], items: int) -> "sparse.csr_matrix[np.float32]":
+    """(users, items) Ones and zeros."""
+    rows = [sorted({item for item in taken if item < items}) for taken in users]
+    starts = np.cumsum([0, *map(len, rows)])
+    columns = np.array([item for row in rows for item in row], np.int32)
+    ones = np.ones(len(columns), np.float32)
+    return sparse.csr_matrix((ones, columns, starts), shape=(len(rows), items))
+
+
+class OwnFrequency(_Personal):
+    """What this user has taken most often."""
+
+    def _scores(self, taken: list[int]) -> Array:
+        return np.bincount(np.array(taken, np.int64))
+
+
+class Ease(_Personal):
+    """Steck's ridge regression of each item on the others, applied to the user's latest items.
+
+    It inverts a dense matrix, so it knows only the most popular items.
+    """
+
+    def __init__(self, *, penalty: float, latest: int) -> None:
+        super().__init__()
+        self._penalty, self._latest = penalty, latest
+
+    def train(self, history: list[Event]) -> None:
+        super().train(history)
+        took = _who_took_what(list(self._taken.values()), min(len(self._ids), _EASE_ITEMS))
+        gram = (took.T @ took).toarray()
+        np.fill_diagonal(gram, gram.diagonal() + self._penalty)
+        inverse = linalg.inv(gram, overwrite_a=True)
+        self._weights = np.ascontiguousarray(-inverse / inverse.diagonal())
+        np.fill_diagonal(self._weights, 0)
+
+    def _scores(self, taken: list[int]) -> Array:
+        known = [item for item in dict.fromkeys(reversed(taken)) if item < len(self._weights)]
+        return np.asarray(self._weights[known[: self._latest]].sum(axis=0))
+
+
+class ImplicitAls(_Personal):
+    """Items are fitted once. The user is solved again for each list."""
+
+    def __init__(self, *, factors: int, penalty: float, confidence: float) -> None:
+        from implicit.cpu.als import AlternatingLeastSquares
+        from threadpoolctl import threadpool_limits
+
+        super().__init__()
+        with threadpool_limits(1):  # or it warns
+            self._model = AlternatingLeastSquares(
+                factors, penalty, alpha=confidence, num_threads=1, random_state=0
+            )
+
+    def train(self, history: list[Event]) -> None:
+        super().train(history)
+        took = _who_took_what(list(self._taken.values()), len(self._ids))
+        self._model.fit(took, show_progress=False)
+
+    def _scores(self, taken: list[int]) -> Array:
+        items = self._model.item_factors
+        user = self._model.recalculate_user(0, _who_took_what([taken], len(items)))
+        return np.asarray(items @ user)

@@ -1,0 +1,1 @@
+"""Whether `questions`, `explore` and `boost` do what they promise, on generated users."""
