@@ -9,6 +9,7 @@ from app.model.arrays import Floats, Floats32, Mask
 from app.model.log import Log
 from app.model.ranking.neighbours import Neighbours, find_neighbours
 from app.model.ranking.scales import MAX_LIKING, Scales
+from app.model.ranking.stickiness import measure_stickiness
 
 DIMENSIONS = 32
 _SPARE_DIMENSIONS = 16
@@ -21,10 +22,12 @@ class Affinity(NamedTuple):
     vectors: Floats32
     """(items, dimensions) Of unit length, or zero for an item that goes with no other."""
     neighbours: Neighbours
+    stickiness: Floats32
+    """(items,) See `measure_stickiness`."""
 
     @classmethod
     def empty(cls) -> Self:
-        return cls(np.zeros((0, 0), np.float32), Neighbours.empty())
+        return cls(np.zeros((0, 0), np.float32), Neighbours.empty(), np.zeros(0, np.float32))
 
     def unknown(self, item_count: int) -> Mask:
         """The items that have no neighbours, such as those newer than the fit."""
@@ -41,7 +44,7 @@ def learn_affinity(
     neighbours = find_neighbours(log, pull, item_count)
     vectors = _embed(_normalised(log, pull, item_count), random)
     vectors[np.diff(neighbours.starts) == 0] = 0
-    return Affinity(vectors, neighbours)
+    return Affinity(vectors, neighbours, measure_stickiness(log, item_count))
 
 
 def _normalised(log: Log, pull: Floats32, item_count: int) -> scipy.sparse.csr_array:

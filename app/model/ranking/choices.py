@@ -25,8 +25,8 @@ from app.model.ranking.signals import (
 )
 from app.model.ranking.trends import LiveTrends, count_trends
 
-MAX_CHOICES = 6000
-MIN_CANDIDATES, MAX_CANDIDATES = 128, 384
+MAX_CHOICES = 4000
+MIN_CANDIDATES, MAX_CANDIDATES = 160, 384
 """The fewer the visits, the more candidates each can afford."""
 USER_CAP, USER_SHARE = 100, 0.05
 """One user counts for at most so many visits, or that share of all visits if it is more."""

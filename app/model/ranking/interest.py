@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from app.model.arrays import Floats, Floats32, Ints
-from app.model.compiled import kernel
+from app.model.arrays import Array, Floats, Floats32, Ints
+from app.model.compiled import inlined, kernel
 from app.model.log import Events
 from app.model.ranking.ranker import Ranker
 
@@ -82,27 +82,21 @@ def _absorb(
 ) -> tuple[NDArray[np.int32], Ints, Floats32, Floats32]:
     count, kept = len(old_items), len(old_last_us)
     items = np.empty(count + len(item), np.int32)
-    for k in range(count):
-        items[k] = old_items[k]
+    _copy(old_items, items)
     # Row r of the details belongs to items[base + r].
     base = count - kept
     last_us = np.empty(kept + len(item), np.int64)
     details = np.empty((kept + len(item), _DETAILS), np.float32)
-    for r in range(kept):
-        last_us[r] = old_last_us[r]
-        for c in range(_DETAILS):
-            details[r, c] = old_details[r, c]
-    history = np.empty(len(old_history), np.float32)
-    for d in range(len(history)):
-        history[d] = old_history[d]
+    cells, history = details.reshape(-1), np.empty(len(old_history), np.float32)
+    _copy(old_last_us, last_us)
+    _copy(old_details.reshape(-1), cells)
+    _copy(old_history, history)
     for e in range(len(item)):
         visit = 1.0
         if count:
             visit = details[count - 1 - base, VISIT] + (time_us[e] > last_us[count - 1 - base])
         total = habit = 0.0
-        at = count - 1
-        while at >= 0 and items[at] != item[e]:
-            at -= 1
+        at = _position(items, count, item[e])
         if at < 0:
             count += 1
         else:
@@ -111,20 +105,41 @@ def _absorb(
                 habit = details[at - base, HABIT] * HABIT_KEPT ** (
                     visit - details[at - base, VISIT]
                 )
-            for k in range(at, count - 1):
-                items[k] = items[k + 1]
-            for r in range(max(at - base, count - REMEMBERED - base, 0), count - 1 - base):
-                last_us[r] = last_us[r + 1]
-                for c in range(_DETAILS):
-                    details[r, c] = details[r + 1, c]
+            row, end = max(at - base, count - REMEMBERED - base, 0), count - base
+            _close_up(items, at, count, 1)
+            _close_up(last_us, row, end, 1)
+            _close_up(cells, row, end, _DETAILS)
         pull, r = strength[e] * liking[e], count - 1 - base
         items[count - 1], last_us[r] = item[e], time_us[e]
         details[r, STRENGTH], details[r, LIKING], details[r, VISIT] = strength[e], liking[e], visit
         details[r, COUNT], details[r, HABIT] = total + pull, habit + pull
         if item[e] < len(vectors):
-            fade = HISTORY_KEPT ** min(strength[e], 1.0)
+            fade = HISTORY_KEPT ** strength[e] if strength[e] < 1 else HISTORY_KEPT
             for d in range(vectors.shape[1]):
                 history[d] = fade * history[d] + pull * vectors[item[e], d]
             history[-1] = fade * history[-1] + strength[e]
     first, last = max(count - REMEMBERED, 0) - base, count - base
     return items[:count], last_us[first:last], details[first:last], history
+
+
+@inlined
+def _position(items: NDArray[np.int32], count: int, item: int) -> int:
+    """Where the item is among the first `count`, or -1. Without an early exit, it vectorises."""
+    found = np.int32(0)
+    for k in range(np.uint32(count)):
+        found = np.int32(found | (np.int32(k + 1) if items[k] == np.int32(item) else np.int32(0)))
+    return int(found) - 1
+
+
+@inlined
+def _close_up(cells: Array, row: int, end: int, width: int) -> None:
+    """Move the rows between `row` and `end` up by one, over it."""
+    for k in range(np.uint64(row * width), np.uint64((end - 1) * width)):
+        cells[k] = cells[k + np.uint64(width)]
+
+
+@inlined
+def _copy(source: Array, target: Array) -> None:
+    """Assigning to a slice would take seconds to compile."""
+    for k in range(len(source)):
+        target[k] = source[k]

@@ -78,23 +78,28 @@ def _find(
     for i in range(len(norm)):
         count = 0
         for n in range(item_starts[i], item_starts[i + 1]):
-            e = event[n]
+            e, own_pull = event[n], pull[event[n]]
             first = max(user_starts[user[n]], e - window)
             last = min(user_starts[user[n] + 1], e + window + 1)
             # Unsigned indices spare the checks for negative ones, and nothing here branches.
             for other in range(np.uint64(first), np.uint64(last)):
                 j, apart = np.uint32(item[other]), other - np.uint64(e - window)
-                both = pull[e] * pull[other]
+                both = own_pull * pull[other]
                 met[np.uint64(count)] = j
-                count += total[j, 1] == 0
-                total[j, 0] += both * by_distance[apart, 0]
-                total[j, 1] += both * by_distance[apart, 1]
+                after, around = total[j, 0], total[j, 1]
+                count += around == 0
+                after, around = (
+                    after + both * by_distance[apart, 0],
+                    around + both * by_distance[apart, 1],
+                )
+                total[j, 0], total[j, 1] = after, around
         total[i, 0] = total[i, 1] = 0
         for k in range(count):
-            values[k] = (total[met[k], 0] + total[met[k], 1]) * norm[met[k]]
+            j = np.uint32(met[k])
+            values[k] = (total[j, 0] + total[j, 1]) * norm[j]
         least, ties = _threshold(bits, count, keep)
         for k in range(count):
-            j = met[k]
+            j = np.uint32(met[k])
             is_tie = bits[k] == least and least > 0 and ties > 0
             if bits[k] > least or is_tie:
                 found.items[end] = j
@@ -115,11 +120,11 @@ def _threshold(values: Ints32, count: int, keep: int) -> tuple[int, int]:
     if count <= keep:
         return 0, 0
     while low < high and above_high < keep:
-        middle, above = np.int32((low + high) // 2), 0
+        middle, above = np.int32((low + high) // 2), np.int32(0)
         for k in range(count):
-            above += values[k] > middle
+            above = np.int32(above + (values[k] > middle))
         if above > keep:
             low = int(middle) + 1
         else:
-            high, above_high = int(middle), above
+            high, above_high = int(middle), int(above)
     return high, keep - above_high

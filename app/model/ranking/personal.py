@@ -11,7 +11,7 @@ from app.model.ranking.interest import COUNT, HABIT, HABIT_KEPT, LIKING, STRENGT
 from app.model.ranking.neighbours import Ints32, Neighbours
 from app.model.ranking.peers import peer_tables
 from app.model.ranking.ranker import Ranker
-from app.model.ranking.signals import MEDIUM, OWN_COUNT, POPULARITY
+from app.model.ranking.signals import AGE, MEDIUM, OWN_COUNT, POPULARITY
 from app.model.ranking.trends import LiveTrends
 
 RECENT = 48
@@ -42,7 +42,7 @@ class Personal(NamedTuple):
 def describe(
     ranker: Ranker, trends: LiveTrends, interest: Interest, at_us: int, repeat: bool
 ) -> Personal:
-    vectors, neighbours = ranker.affinity
+    vectors, neighbours, stickiness = ranker.affinity
     attention = _attention(interest.last_us, interest.details, KEPT, RECENT)
     own_count = len(interest.last_us) if repeat else 0
     latest = interest.items[: -max(len(attention), own_count) - 1 : -1].astype(np.int64)
@@ -56,7 +56,9 @@ def describe(
         peer_tables(trend, attention),
         items,
         near,
-        _own(own_count, interest.last_us, interest.details, *since, trend, near),
+        _own(
+            own_count, interest.last_us, interest.details, *since, trend, near, latest, stickiness
+        ),
     )
 
 
@@ -117,39 +119,32 @@ def _near(
     """The user's items and their neighbours, with what the near signals are logarithms of."""
     starts, others, closeness = neighbours
     known, room = len(starts) - 1, own_count + 1
-    # Only the entries that will be read are cleared: the cost does not grow with the catalogue.
-    sums = np.empty((known, 2), np.float32)
-    for k in range(own_count):
-        if latest[k] < known:
-            sums[latest[k], 0] = sums[latest[k], 1] = 0
-    for k in range(len(attention)):
-        if latest[k] < known:
-            room += starts[latest[k] + 1] - starts[latest[k]]
-    for k in range(len(attention)):
-        if latest[k] < known:
-            for n in range(np.uint64(starts[latest[k]]), np.uint64(starts[latest[k] + 1])):
-                j = np.uint32(others[n])
-                sums[j, 0] = sums[j, 1] = 0
+    recent = latest[: len(attention)]
+    for item in recent:
+        room += starts[item + 1] - starts[item] if item < known else 0
     items, near = np.empty(room, np.int32), np.empty((room, 2), np.float32)
+    # The last row stands for items newer than the fit.
+    sums, is_new = np.zeros((known + 1, 2), np.float32), np.empty(known + 1, np.uint8)
+    is_new[:] = 1
     for k in range(own_count):
-        items[k] = latest[k]
-        if latest[k] < known:
-            sums[latest[k], 0] = sums[latest[k], 1] = 1
+        items[k], is_new[min(latest[k], known)] = latest[k], 0
     count = np.uint64(own_count)
-    for k in range(len(attention)):
-        if latest[k] < known:
+    for k, item in enumerate(recent):
+        if item < known:
             after, around = gain[0] * attention[k, 0], gain[1] * attention[k, 1]
-            for n in range(np.uint64(starts[latest[k]]), np.uint64(starts[latest[k] + 1])):
+            # Unsigned indices spare the checks for negative ones, and nothing here branches.
+            for n in range(np.uint64(starts[item]), np.uint64(starts[item + 1])):
                 j = np.uint32(others[n])
-                items[count] = j
-                count += np.uint64(sums[j, 1] == 0)
-                sums[j, 0] = max(sums[j, 0], np.float32(1)) + after * closeness[n, 0]
-                sums[j, 1] = max(sums[j, 1], np.float32(1)) + around * closeness[n, 1]
+                first, second = (
+                    sums[j, 0] + after * closeness[n, 0],
+                    sums[j, 1] + around * closeness[n, 1],
+                )
+                sums[j, 0], sums[j, 1], items[count] = first, second, j
+                count += is_new[j]
+                is_new[j] = 0
     for k in range(count):
-        j = np.uint32(items[k])
-        near[k, 0], near[k, 1] = (
-            (sums[j, 0], sums[j, 1]) if j < known else (np.float32(1), np.float32(1))
-        )
+        j = np.uint32(min(items[k], known))
+        near[k, 0], near[k, 1] = np.float32(1) + sums[j, 0], np.float32(1) + sums[j, 1]
     return items[:count], near[:count]
 
 
@@ -162,15 +157,18 @@ def _own(
     usual_gap_us: float,
     trend: Floats32,
     near: Floats32,
+    latest: Ints,
+    stickiness: Floats32,
 ) -> Floats32:
     """The repeat signals of the user's items, latest first."""
     own = np.empty((count, OWN_COUNT), np.float32)
     visits = details[-1, VISIT] if count else 1.0
-    log_visits, visit, faded = math.log(visits), visits, 1.0
+    log_visits, visit, faded, missed = math.log(visits), visits, 1.0, 0.0
     for k in range(count):
         r = len(last_us) - 1 - k
         if details[r, VISIT] != visit:
             visit, faded = details[r, VISIT], HABIT_KEPT ** (visits - details[r, VISIT])
+            missed = math.log(1 + visits - visit)
         wait = max(float(at_us) - last_us[r], 0.0) / usual_gap_us
         own[k, 0] = 1
         own[k, 1] = math.log(details[r, COUNT] + np.float32(0.1))
@@ -180,4 +178,8 @@ def _own(
         own[k, 5] = trend[MEDIUM, k]
         own[k, 6] = trend[POPULARITY, k]
         own[k, 7] = near[k, 1]
+        own[k, 8] = stickiness[latest[k]] if latest[k] < len(stickiness) else 0.0
+        own[k, 9] = missed
+        own[k, 10] = trend[AGE, k]
+        own[k, 11] = own[k, 1] * (trend[MEDIUM, k] - trend[POPULARITY, k])
     return own

@@ -56,6 +56,10 @@ _OWN = (
     Signal("repeat_trend", 0.0),
     Signal("repeat_popularity", 0.0),
     Signal("repeat_near", 0.0),
+    Signal("repeat_stickiness", 0.0),
+    Signal("repeat_missed", 0.0),
+    Signal("repeat_age", 0.0),
+    Signal("repeat_count_trend", 0.0),
 )
 
 _GROUPS = (_TREND, _ITEM, _TASTE, _PROFILE, _PEER, _NEAR, _OWN)
