@@ -28,9 +28,8 @@ _BATCH_US = DAY_US // 4
 def demo_settings(settings: Settings, folder: Path) -> Settings:
     """The user's keys still hold. Their database, and what suits their own log, do not."""
     defaults = {name: Settings.model_fields[name].default for name in ("factors", "step")}
-    return settings.scratch(
-        folder, rating_min=WORST, rating_max=BEST, log_level="warning", **defaults
-    )
+    scale = {"rating_min": WORST, "rating_max": BEST}
+    return settings.scratch(folder, retrain_interval=0, log_level="warning", **scale, **defaults)
 
 
 def prepare(settings: Settings, clock: Clock, progress: Progress) -> None:

@@ -18,7 +18,7 @@ WORST, BEST = 1, 5
 _DAYS = 240
 _MEMORY_DAYS = 200
 _CONVERT_RATINGS = 130
-_PICKINESS = 0.7
+_PICKINESS = 0.9
 _MOODS = "amber brisk calm dapper eager fuzzy gentle hasty idle jolly keen lucky mellow nimble"
 _ANIMALS = (
     "badger crane dingo egret ferret gecko heron ibis jackal koala lemur marten newt otter "

@@ -56,7 +56,7 @@ class LineChart extends HTMLElement {
     const at = (this.#index = index ?? x.length - 1);
     const entry = ({ name, values, colour, dashed }) => {
       const swatch = withVariables(el(dashed ? "i.dashed" : "i"), { colour: `var(--${colour})` });
-      return el("span", {}, swatch, name, el("b", {}, formatY(values[at])));
+      return el("span", {}, swatch, name, values[at] !== null && el("b", {}, formatY(values[at])));
     };
     fill(this.#legend, lines.map(entry), el("span.when", {}, formatX(x[at])));
   }

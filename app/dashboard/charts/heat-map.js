@@ -10,7 +10,7 @@ export function heatMap(matrix, label) {
   const cell = (i, j) => {
     const reading = `Row ${i + 1}, column ${j + 1}: ${format.plain(matrix[i][j])}`;
     const side = departures[i][j] < 0 ? "td.negative" : "td";
-    const strength = Math.abs(departures[i][j]) / largest;
+    const strength = Math.sqrt(Math.abs(departures[i][j]) / largest); // so that small ones show
     return withVariables(el(side, { title: reading, ariaLabel: reading }), { strength });
   };
   const heading = (scope, n) => el("th", { scope }, n + 1);

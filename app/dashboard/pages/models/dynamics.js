@@ -26,7 +26,7 @@ function timeScales(moduli, stepS) {
   if (!halfLivesS.length) return "No part of a taste fades within a century.";
 
   const [slowest, fastest] = [halfLivesS[0], halfLivesS.at(-1)].map(format.duration);
-  const range = slowest === fastest ? `about ${slowest}` : `between ${fastest} and ${slowest}`;
+  const range = slowest === fastest ? `about ${slowest}` : `${fastest} to ${slowest}`;
   const lasting = moduli.length - halfLivesS.length;
   const exception = ` Of its ${moduli.length} directions, ${lasting} would last over a century.`;
   return `Left alone, a taste fades by half in ${range}.${lasting ? exception : ""}`;

@@ -12,7 +12,7 @@ export function activeModelCard() {
   return card(
     {
       title: "Active model",
-      hint: "Every event counts at once. Training renews the rest.",
+      hint: "Users' tastes follow each event. Training relearns the items.",
       control,
     },
     summary,

@@ -5,11 +5,11 @@ import { card, columns, empty } from "../../ui/blocks.js";
 import * as format from "../../ui/format.js";
 
 const { DAY_S, HOUR_S } = format;
-const MAX_BARS = 260;
+const MAX_BARS = 120;
 const MAX_HOURLY_POINTS = 72;
 
 export function eventsCard(days) {
-  const widthDays = [1, 7, 30, 90].find((n) => spanS(days) <= MAX_BARS * n * DAY_S) ?? 365;
+  const widthDays = [1, 3, 7, 30, 90].find((n) => spanS(days) <= MAX_BARS * n * DAY_S) ?? 365;
   const { x, groups } = binned(days, widthDays * DAY_S);
   const values = groups.map((group) => sum(group, (day) => day.events));
   const period = widthDays === 1 ? "day" : `${widthDays} days`;

@@ -10,6 +10,7 @@ import { Z_90 } from "./ratings.js";
 
 const CATEGORIES_SHOWN = 4;
 const FACTORS_SHOWN = 2;
+const UNUSED_SPREAD = 0.01;
 
 export async function tasteCards(userId) {
   const [path, meaning] = await Promise.all([api.trajectory(userId), api.factors()]);
@@ -58,12 +59,14 @@ function categoryCard(x, points, categories) {
 }
 
 function factorCard(x, points, factors) {
+  const widest = Math.max(...factors.map((factor) => factor.spread));
   const figures = factors
     .map((factor, k) => ({ factor, k, ...estimate(points, "smoothed", k, factor.spread) }))
+    .filter(({ factor }) => factor.spread >= UNUSED_SPREAD * widest)
     .sort(byInterest)
     .map(({ factor, k }) => factorFigure(x, points, factor, k));
   const rest = figures.slice(FACTORS_SHOWN);
-  const more = button(`Show all ${figures.length} factors`, showRest, { className: "more" });
+  const more = button(`Show all ${figures.length} factors in use`, showRest, { className: "more" });
 
   function showRest() {
     more.replaceWith(...rest);
