@@ -14,7 +14,7 @@ from app.model.ranking.stickiness import measure_stickiness
 DIMENSIONS = 32
 _SPARE_DIMENSIONS = 16
 _SWEEPS = 4
-_SHRINK = 20.0
+SHRINK = 20.0
 """Added to every user's and item's pull, so that the rarest do not look the most alike."""
 
 
@@ -53,7 +53,7 @@ def _normalised(log: Log, pull: Floats32, item_count: int) -> scipy.sparse.csr_a
     matrix = scipy.sparse.csr_array((pull, log.events.item, log.starts), shape, copy=True)
     matrix.sum_duplicates()
     np.minimum(matrix.data, MAX_LIKING, out=matrix.data)
-    by_item, by_user = ((matrix.sum(axis=axis) + _SHRINK) ** -0.5 for axis in (0, 1))
+    by_item, by_user = ((matrix.sum(axis=axis) + SHRINK) ** -0.5 for axis in (0, 1))
     matrix.data *= np.repeat(by_user, np.diff(matrix.indptr)) * by_item[matrix.indices]
     return matrix
 

@@ -29,7 +29,10 @@ MAX_CHOICES = 4000
 MIN_CANDIDATES, MAX_CANDIDATES = 160, 384
 """The fewer the visits, the more candidates each can afford."""
 USER_CAP, USER_SHARE = 100, 0.05
-"""One user counts for at most so many visits, or that share of all visits if it is more."""
+"""One user counts for at most so many visits, or that share of the others' if it is more."""
+MIN_UNKNOWN_SHARE = 0.1
+"""Where newcomers are rarer than this, other visits are fitted as if they were newcomers'. The
+list for nobody would otherwise get weights that lean on the personal signals."""
 _PROPOSALS = 32
 
 
@@ -69,6 +72,9 @@ def collect_choices(
     factors = _padded(terms.factors, item_count)
     own_mass = 0.01 + 200 * _repeat_share(log, item_count)
     slots, uniform = np.full(item_count, PLAIN, np.int32), random.random((count, 2))
+    newcomers = np.count_nonzero(tail[begins] == log.starts[user[tail[begins]]]) / max(count, 1)
+    anonymous = random.random(count) < MIN_UNKNOWN_SHARE - newcomers
+    usual_near = np.empty((count, 2, 1), np.float32)
     states: dict[int, tuple[Interest, int]] = {}
     nobody, counted, stride = Interest.empty(ranker), 0, count // _PROPOSALS + 1
     for c, (begin, end) in enumerate(zip(begins.tolist(), ends.tolist(), strict=True)):
@@ -78,9 +84,14 @@ def collect_choices(
             proposal = Proposal.of(trends, in_order.item[begin : ends[min(c + stride, count - 1)]])
 
         first, who = int(tail[begin]), int(user[tail[begin]])
-        interest, done = states.get(who) or (nobody, log.starts[who])
-        interest = absorb(ranker, interest, events.take(slice(done, first)))
-        states[who] = interest, first
+        interest, taste = nobody, np.zeros_like(tastes[first])
+        if not anonymous[c]:
+            interest, done = states.get(who) or (nobody, log.starts[who])
+            interest, taste = (
+                absorb(ranker, interest, events.take(slice(done, first))),
+                tastes[first],
+            )
+            states[who] = interest, first
         personal = describe(ranker, trends, interest, int(events.time_us[first]), True)
 
         visit, signals = slice(first, first + end - begin), choices.signals[c]
@@ -96,12 +107,14 @@ def collect_choices(
             (signals[NEAR.start :], choices.log_count[c], choices.chosen[c]),
         )
         signals[TREND] = trends.signals(candidates)
-        signals[TASTE] = factors.take(candidates, 0) @ tastes[first]
+        signals[TASTE] = factors.take(candidates, 0) @ taste
         signals[PROFILE] = personal.profiles @ ranker.affinity.vectors.take(candidates, 0).T
         look_up(personal.peers, signals[TREND], signals[PEER])
         choices.situation[c] = personal.situation
+        usual_near[c, :, 0] = personal.usual_near
 
     choices.signals[:, NEW_ITEM] = ranker.affinity.unknown(item_count)[drawn]
+    choices.signals[:, NEAR] += usual_near * choices.signals[:, NEW_ITEM, None]
     choices.signals[:, ITEM_RATING] = _padded(terms.offsets, item_count)[drawn]
     choices.importance[~choices.chosen.any(axis=1)] = 0
     liked_before = np.append(0, np.cumsum(liked[tail]))
@@ -118,7 +131,8 @@ def _pick_visits(
     useful = np.logical_or.reduceat(liked, begins)
     begins, ends = begins[useful], ends[useful]
     who = user[begins]
-    importance = np.minimum(1, max(USER_CAP, USER_SHARE * len(who)) / np.bincount(who)[who])
+    visits = np.bincount(who, minlength=1)
+    importance = np.minimum(1, max(USER_CAP, USER_SHARE * (len(who) - visits.max())) / visits[who])
     if len(who) <= MAX_CHOICES:
         return begins, ends, importance
     chance = np.minimum(importance * MAX_CHOICES / importance.sum(), 1)

@@ -15,6 +15,9 @@ from app.model.ranking.logit import Belief, fit_weights, log_losses
 from app.model.ranking.ranker import Ranker, RatingTerms
 from app.model.ranking.scales import Scales
 
+_HALF_TRUSTED_VISITS = 50
+"""A handful of visits can be fitted exactly, and should leave the defaults nearly as they are."""
+
 
 class RankerFit(NamedTuple):
     ranker: Ranker
@@ -69,7 +72,9 @@ def fit_ranker(
 
 
 def _weigh(ranker: Ranker, visits: Visits, start: Floats) -> RankerFit:
-    choices = visits.choices
+    evidence = visits.choices.importance.sum()
+    trust = evidence / (evidence + _HALF_TRUSTED_VISITS)
+    choices = visits.choices._replace(importance=trust * visits.choices.importance)
     whole = fit_weights(choices, Belief.prior(), start)
     head = head_of(choices, whole.weights, visits.liked_counts)
     weights = fit_weights(head, whole, whole.weights).weights

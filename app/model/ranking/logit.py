@@ -1,4 +1,4 @@
-"""The weights under which choices are most likely: Newton's method, with floors."""
+"""The weights under which choices are most likely: Newton's method, within bounds."""
 
 from typing import NamedTuple, Self
 
@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.optimize
 
 from app.model.arrays import Floats, Floats32
-from app.model.ranking.signals import DEFAULTS, FLOORS, SITUATIONS
+from app.model.ranking.signals import CEILINGS, DEFAULTS, FLOORS, SITUATIONS
 
 SHARED_SD = 1.0
 """How far a signal's weight is expected to lie from its default."""
@@ -52,7 +52,7 @@ class Belief(NamedTuple):
 
 
 def fit_weights(choices: Choices, prior: Belief, start: Floats) -> Belief:
-    """The posterior's mode above the floors, and its curvature. `start` must be above them too."""
+    """The posterior's mode within the bounds, and its curvature. `start` must be within them."""
 
     def objective(weights: Floats) -> tuple[float, Floats32]:
         losses, shares = log_losses(choices, weights)
@@ -65,18 +65,15 @@ def fit_weights(choices: Choices, prior: Belief, start: Floats) -> Belief:
         gradient, hessian = _derivatives(choices, shares)
         gradient += prior.precision @ (weights - prior.weights).ravel()
         hessian += prior.precision
-        step = _newton_step(gradient, hessian, (FLOORS - weights).ravel()).reshape(weights.shape)
+        step = _newton_step(gradient, hessian, weights)
         for length in 0.5 ** np.arange(12):
             new_value, shares = objective(weights + length * step)
             if new_value < value:
                 break
         else:
             break
-        weights, gain, value = (
-            np.maximum(weights + length * step, FLOORS),
-            value - new_value,
-            new_value,
-        )
+        weights = np.clip(weights + length * step, FLOORS, CEILINGS)
+        gain, value = value - new_value, new_value
         if gain < _TOLERANCE * value:
             break
     return Belief(weights, hessian)
@@ -110,8 +107,9 @@ def _derivatives(choices: Choices, shares: Floats32) -> tuple[Floats, Floats]:
     return gradient.ravel(), blocks.reshape(gradient.size, gradient.size)
 
 
-def _newton_step(gradient: Floats, hessian: Floats, least: Floats) -> Floats:
+def _newton_step(gradient: Floats, hessian: Floats, weights: Floats) -> Floats:
     """The minimum of the quadratic, as a bounded least-squares problem."""
     root = scipy.linalg.cholesky(hessian)
     target = -scipy.linalg.solve_triangular(root, gradient, trans="T")
-    return scipy.optimize.lsq_linear(root, target, (least, np.inf), method="bvls").x
+    bounds = (FLOORS - weights).ravel(), (CEILINGS - weights).ravel()
+    return scipy.optimize.lsq_linear(root, target, bounds, method="bvls").x.reshape(weights.shape)

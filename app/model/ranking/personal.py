@@ -35,6 +35,8 @@ class Personal(NamedTuple):
     """The items with signals of their own, once each: the user's first, then neighbours."""
     near: Floats32
     """(items, 2)"""
+    usual_near: Floats32
+    """(2,) The mean over the items that the fit knew, which stands in for those that it did not."""
     own: Floats32
     """(the user's items, OWN_COUNT) No rows unless repeats are wanted."""
 
@@ -56,6 +58,7 @@ def describe(
         peer_tables(trend, attention),
         items,
         near,
+        _means(near, max(len(vectors), 1)),
         _own(
             own_count, interest.last_us, interest.details, *since, trend, near, latest, stickiness
         ),
@@ -146,6 +149,16 @@ def _near(
         j = np.uint32(min(items[k], known))
         near[k, 0], near[k, 1] = np.float32(1) + sums[j, 0], np.float32(1) + sums[j, 1]
     return items[:count], near[:count]
+
+
+@kernel
+def _means(near: Floats32, over: int) -> Floats32:
+    first = second = np.float32(0)
+    for k in range(len(near)):
+        first, second = first + near[k, 0], second + near[k, 1]
+    means = np.empty(2, np.float32)
+    means[0], means[1] = first / over, second / over
+    return means
 
 
 @kernel

@@ -103,6 +103,7 @@ class Scorer:
             (weights[: ITEM.stop], weights[TASTE] * taste, weights[PROFILE] @ personal.profiles),
             dtype=np.float32,
         )
+        query[NEW_ITEM] += weights[NEAR] @ personal.usual_near
         scores: Floats32 = query @ self._matrix
         add_weighted(personal.peers, weights[PEER], self._storage, scores)
         _add_sparse(personal.items, personal.near, personal.own, weights[NEAR.start :], scores)
@@ -123,6 +124,7 @@ class Scorer:
             look_up(personal.peers, column.reshape(-1, 1), peer)
             scores[user] += (
                 weights[PROFILE] @ personal.profiles @ column[self._vectors]
+                + weights[NEAR] @ personal.usual_near * column[NEW_ITEM]
                 + weights[PEER] @ peer[:, 0]
                 + (personal.near[personal.items == item] @ weights[NEAR]).sum()
             )

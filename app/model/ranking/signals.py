@@ -9,22 +9,24 @@ class Signal(NamedTuple):
     name: str
     default: float
     floor: float = -np.inf
-    """Keeps a promise that a log may give no evidence for, such as that a burst gets noticed."""
+    ceiling: float = np.inf
+    """The bounds keep promises that a log may give no evidence for: that a burst gets noticed,
+    that being new is no handicap, that a better rating helps."""
 
 
 # The same for every user.
 _TREND = (
     Signal("trend_now", 0.15, 0.0),
-    Signal("trend_short", 0.1),
+    Signal("trend_short", 0.1, 0.0),
     Signal("trend_medium", 0.15),
     Signal("trend_long", 0.3),
     Signal("popularity", 0.1),
     Signal("established", 0.5, 0.0),
-    Signal("surge", 0.5, 0.3),
-    Signal("age", 0.0),
+    Signal("surge", 1.0, 1.0),
+    Signal("age", 0.0, ceiling=0.0),
 )
 _ITEM = (
-    Signal("new_item", 0.5),
+    Signal("new_item", 0.0),
     Signal("item_rating", 0.5, 0.05),
 )
 _TASTE = (Signal("personal_rating", 1.0, 0.1),)
@@ -67,6 +69,7 @@ SIGNALS = tuple(signal for group in _GROUPS for signal in group)
 NAMES = tuple(signal.name for signal in SIGNALS)
 DEFAULTS = np.array([signal.default for signal in SIGNALS])
 FLOORS = np.array([signal.floor for signal in SIGNALS])
+CEILINGS = np.array([signal.ceiling for signal in SIGNALS])
 
 _ENDS = np.cumsum([len(group) for group in _GROUPS]).tolist()
 TREND, ITEM, TASTE, PROFILE, PEER, NEAR, OWN = map(slice, [0, *_ENDS], _ENDS)

@@ -17,6 +17,8 @@ from app.model.ranking.signals import AGE, ESTABLISHED, POPULARITY, SHORT, SURGE
 
 PRIOR = 0.3
 """The pull that every item is taken to have before its first event."""
+SURGE_DOUBT = 4.0
+"""The old pull that every item is taken to have, so that one event is not a surge."""
 _STALE_GROWTH = 1.1
 _MAX_GROWTH = 1e100
 _ROUNDING = 1e-9
@@ -132,5 +134,5 @@ def _gather(
             out[h, n] = 1 + (sums[h, i] / (growth[h] * PRIOR) if i < known else 0.0)
         out[ESTABLISHED, n] = out[SURGE, n] = 1
         out[AGE, n] = 1 + max(clock - (born[i] if i < known else 0.0), 0.0)
-        fresh_share[n] = (out[SHORT, n] - 1) / (out[POPULARITY, n] - 1 + 1 / PRIOR)
+        fresh_share[n] = (out[SHORT, n] - 1) / (out[POPULARITY, n] - 1 + SURGE_DOUBT / PRIOR)
     return out, fresh_share
