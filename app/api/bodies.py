@@ -14,10 +14,11 @@ from app.domain.errors import InvalidInputError, TooLargeError, UnavailableError
 MIB = 2**20
 MAX_JSON_BYTES = 16 * MIB
 MAX_JSON_VALUES = 300_000
+MAX_JSON_FIELDS = 10_000
 MAX_BYTES_IN_FLIGHT = 96 * MIB
 _SILENCE_S = 30
 
-_STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_STRING_OR_MARK = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|([,\[{])', re.DOTALL)
 
 
 async def pieces(request: Request, limit: int) -> AsyncIterator[bytes]:
@@ -64,19 +65,36 @@ class BodyBudget:
             self._held += len(piece)
 
 
+def _check_width(fields: dict[str, object]) -> dict[str, object]:
+    """Validation makes an error of each unknown field, at a kilobyte apiece."""
+    if len(fields) > MAX_JSON_FIELDS:
+        raise TooLargeError(f"body: an object must have at most {MAX_JSON_FIELDS:,} fields")
+    return fields
+
+
+_DECODER = json.JSONDecoder(object_hook=_check_width)
+
+
 def parse_json(body: bytearray) -> object:
     """Lets NaN, lone surrogates and bytes that are not UTF-8 through: the fields' own checks
     refuse them, and can say where they are."""
-    # Parsed, a small value takes many times its bytes.
-    if _values(body) > MAX_JSON_VALUES and _values(_STRINGS.sub(b"", body)) > MAX_JSON_VALUES:
+    if _has_too_many_values(body):
         raise TooLargeError(f"body: must hold at most {MAX_JSON_VALUES:,} JSON values")
     try:
-        return json.loads(body.decode(errors="surrogateescape").removeprefix("\ufeff"))
+        return _DECODER.decode(body.decode(errors="surrogateescape").removeprefix("\ufeff"))
     except RecursionError:
         raise InvalidInputError("body: is nested too deeply") from None
     except ValueError as error:
         raise InvalidInputError(f"body: is not valid JSON: {error}") from None
 
 
-def _values(text: bytes | bytearray) -> int:
-    return text.count(b",") + text.count(b"[") + text.count(b"{")
+def _has_too_many_values(body: bytearray) -> bool:
+    """Parsed, a small value takes many times its bytes. Each follows a comma or a bracket."""
+    if sum(map(body.count, b",[{")) <= MAX_JSON_VALUES:
+        return False
+    marks = 0
+    for count, token in enumerate(_STRING_OR_MARK.finditer(body)):
+        marks += token.lastindex is not None
+        if marks > MAX_JSON_VALUES or count > 3 * MAX_JSON_VALUES:  # a mark, a name and a string
+            return True
+    return False
