@@ -41,7 +41,7 @@ def learn(
         snapshot,
         parts,
         cut_us=cut_us,
-        previous=active.ratings if active else RatingModel.untrained(),
+        active=active,
         settings=settings,
         progress=lambda share, objective: report("ratings", 0.1 + 0.55 * share, objective),
     )

@@ -1,6 +1,6 @@
 """Fits the rating model twice: without the log's tail, to calibrate and judge it, then on all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -13,27 +13,18 @@ from app.model.ratings.fit import Problem, freeze, iterate, start_cold, start_wa
 from app.model.ratings.holdout import Holdout
 from app.model.ratings.parameters import RatingModel, Scale
 from app.model.ratings.parts import training_ratings
+from app.model.version import Model
 from app.settings import Settings
 from app.training.parts import Parts
 from app.training.snapshot import Snapshot
 
 _END_OF_TIME_US = np.iinfo(np.int64).max
 _UNCALIBRATED_DRIFT = 0.01
-
-
-@dataclass(frozen=True)
-class _Effort:
-    """A large log needs fewer iterations, since each learns more, and the next run carries on."""
-
-    ratings: float
-    least: int
-    most: int
-
-    def iterations(self, ratings: int) -> int:
-        return min(max(round(self.ratings / ratings), self.least), self.most)
-
-
-_COLD, _WARM, _FINISH = _Effort(4e6, 4, 30), _Effort(1e6, 1, 10), _Effort(6e5, 1, 5)
+_CHECK_EVERY, _PATIENCE, _CHECKED_RATINGS = 4, 2, 200_000
+_MIN_ITERATIONS, _MAX_ITERATIONS = 4, 32
+_EFFORT_RATINGS = 4_000_000
+"""How many ratings a cold run smooths in all, within those bounds on its iterations. On a large
+log each iteration learns more, and the next run carries on."""
 
 
 @dataclass
@@ -52,7 +43,7 @@ def fit_ratings(
     parts: Parts,
     *,
     cut_us: int,
-    previous: RatingModel,
+    active: Model | None,
     settings: Settings,
     progress: Callable[[float, list[float]], None],
 ) -> RatingFit:
@@ -61,15 +52,16 @@ def fit_ratings(
     if not _can_teach(ratings):
         return RatingFit(RatingModel.untrained())
     total = int(counts.sum())
-    result = RatingFit(previous, is_warm=_can_resume(previous, total, settings))
-    start = previous if result.is_warm else None
+    start, first = _plan(active, total, settings)
+    result = RatingFit(RatingModel.untrained(), is_warm=start is not None)
+    cold_ratings = start.cold_ratings if start else total
     in_head = ratings.events.time_us < cut_us
     head = ratings.where(in_head)
     has_holdout = _can_teach(head) and not in_head.all()
-    first = (_WARM if result.is_warm else _COLD).iterations(total)
-    last = _FINISH.iterations(total) if has_holdout else first
+    last = max(first // 8, 1) if has_holdout else first
 
-    def run_em(log: Log, counts: Ints, before_us: int, iterations: int) -> RatingModel:
+    def run_em(log: Log, counts: Ints, before_us: int, most: int) -> Iterator[RatingModel]:
+        """The model after every few iterations, and after the last."""
         problem = Problem.measure(log, counts, settings.step_us)
         smooth = parts.smoother(before_us=before_us, step_us=settings.step_us)
         if start is None:
@@ -77,22 +69,25 @@ def fit_ratings(
         else:
             estimate = start_warm(problem, log, start)
         steps = iterate(estimate, lambda estimate: problem.expect(estimate, smooth))
-        for estimate, objective in islice(steps, iterations):  # noqa: B007
+        for done, (estimate, objective) in enumerate(islice(steps, most), 1):
             result.objective.append(objective)
             progress(len(result.objective) / (first * has_holdout + last), result.objective)
-        return freeze(problem, estimate)
+            if done % _CHECK_EVERY == 0 or done == most:
+                yield freeze(problem, estimate)
 
     if has_holdout:
         in_tail = np.bincount(ratings.events.item[~in_head], minlength=len(counts))
-        trial = run_em(head, counts - in_tail, cut_us, first)
+        trials = run_em(head, counts - in_tail, cut_us, first)
+        trial = _best(trials, ratings, cut_us) if first > _CHECK_EVERY else next(trials)
+        del trials  # and with it the parts as they were laid out
         result.holdout, result.tastes = _hold_out(trial, snapshot.recent, cut_us)
-        start, result.validation_iterations = result.holdout.model, first
-    model = run_em(ratings, counts, _END_OF_TIME_US, last)
+        start, result.validation_iterations = result.holdout.model, len(result.objective)
+    *_, model = run_em(ratings, counts, _END_OF_TIME_US, last)
     result.model = replace(
         model,
         item_drift=start.item_drift if start else _UNCALIBRATED_DRIFT,
         readout=start.readout if start else model.readout,
-        cold_ratings=previous.cold_ratings if result.is_warm else total,
+        cold_ratings=cold_ratings,
     )
     return result
 
@@ -101,10 +96,37 @@ def _can_teach(ratings: Log) -> bool:
     return ratings.size > 0 and Scale.measure(ratings.events.rating).sd > 0
 
 
-def _can_resume(previous: RatingModel, ratings: int, settings: Settings) -> bool:
-    """EM never revives a factor that a smaller log could not support, so growth starts afresh."""
-    shape = previous.factors, previous.dynamics.step_us
-    return shape == (settings.factors, settings.step_us) and ratings < 2 * previous.cold_ratings
+def _plan(active: Model | None, ratings: int, settings: Settings) -> tuple[RatingModel | None, int]:
+    """The model to start from, and the most iterations: as many as there is news for.
+
+    EM never revives a factor that a smaller log could not support, so a doubled log starts afresh.
+    """
+    iterations = min(max(_EFFORT_RATINGS // ratings, _MIN_ITERATIONS), _MAX_ITERATIONS)
+    if active is None:
+        return None, iterations
+    last = active.ratings
+    is_alike = (last.factors, last.dynamics.step_us) == (settings.factors, settings.step_us)
+    if not is_alike or ratings >= 2 * last.cold_ratings:
+        return None, iterations
+    news = abs(1 - active.census.ratings.counts.sum() / ratings)
+    return last, max(round(min(2 * news, 1) * iterations), 1)
+
+
+def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingModel:
+    """Stops once the tail is no longer predicted better. The objective may well go on rising:
+    on a sparse log, drift comes to stand in for noise."""
+    sample = ratings.sample(_CHECKED_RATINGS)
+    if not np.any(sample.events.time_us >= cut_us):
+        sample = ratings
+    tried: list[tuple[float, RatingModel]] = []
+    for trial in trials:
+        holdout = _hold_out(trial, sample, cut_us)[0]
+        errors = (holdout.served()[0] - trial.scale.mean) / trial.scale.sd - holdout.rating
+        tried.append((float(errors @ errors), trial))
+        best = int(np.argmin([loss for loss, _ in tried]))
+        if len(tried) - best > _PATIENCE:
+            break
+    return tried[best][1]
 
 
 def _hold_out(trial: RatingModel, log: Log, cut_us: int) -> tuple[Holdout, Floats32]:
