@@ -28,7 +28,8 @@ def chromium():
 
 
 class Tab:
-    def __init__(self, page, url):
+    def __init__(self, browser, url):
+        page = browser.new_page()
         self.page, self.url, self.faults = page, url, []
         page.on("console", self._note_console)
         page.on("pageerror", lambda error: self.faults.append(f"exception: {error}"))
@@ -52,6 +53,12 @@ class Tab:
         provoked = [f for f in self.faults if "Failed to load resource" in f and cause in f]
         assert provoked, f"no request failed with {cause}"
         self.faults = [fault for fault in self.faults if fault not in provoked]
+
+    @contextmanager
+    def without_faults(self):
+        self.faults.clear()
+        yield self
+        assert self.faults == []
 
     def visit(self, *place):
         """In a new document, so that nothing of the page before can satisfy a check."""

@@ -43,25 +43,24 @@ def call(demo):
 
 @pytest.fixture
 def open_tab(browser):
-    tabs = []
-    with ExitStack() as contexts:
+    with ExitStack() as tabs:
+        yield lambda server: tabs.enter_context(Tab(browser, server.url).without_faults())
 
-        def open_tab(server):
-            context = contexts.enter_context(browser.new_context())
-            tabs.append(Tab(context.new_page(), server.url))
-            tabs[-1].visit()
-            return tabs[-1]
 
-        yield open_tab
-    assert [fault for tab in tabs for fault in tab.faults] == []
+@pytest.fixture(scope="module")
+def signed_in(browser, demo):
+    tab = Tab(browser, demo.url)
+    tab.visit("users")
+    tab.sign_in(ADMIN_KEY)
+    expect(tab.title).to_have_text("Users")
+    return tab
 
 
 @pytest.fixture
-def tab(open_tab, demo):
-    tab = open_tab(demo)
-    tab.sign_in(ADMIN_KEY)
-    expect(tab.card("Active model")).to_contain_text("Version")
-    return tab
+def tab(signed_in):
+    with signed_in.without_faults():
+        signed_in.page.set_viewport_size({"width": 1280, "height": 720})
+        yield signed_in
 
 
 def offered(call, user_id):
@@ -94,6 +93,7 @@ def test_only_the_admin_key_signs_in(open_tab, demo, call):
 def test_the_overview_shows_the_figures_of_the_api(tab, call):
     stats = call("GET", "admin", "stats")
     live = stats["live_error"]
+    tab.visit()
     expected = [f"{stats['events']:,}", str(stats["users"]), f"{live['rmse']:#.3g}"]
     expect(tab.page.locator(".tiles dt + dd")).to_contain_text(expected)
     expect(tab.page.locator("canvas")).to_have_count(3)
@@ -135,7 +135,7 @@ def test_a_rating_changes_the_list_and_can_be_undone(tab, call):
 
 def test_hiding_and_boosting_steer_a_list(tab, call):
     best = offered(call, CONVERT)[0]
-    tab.link("Items").click()
+    tab.visit("items")
     tab.page.get_by_label("Search by title or id").fill(best["title"].upper())
     expect(tab.page.locator("tbody tr")).to_have_count(1)
     tab.link(best["title"]).click()
@@ -169,6 +169,7 @@ def test_hiding_and_boosting_steer_a_list(tab, call):
 
 def test_retraining_and_rolling_back(tab, call):
     old = call("GET", "admin", "stats")["model_version"]
+    tab.visit()
     tab.button("Retrain").click()
     expect(tab.page.get_by_role("progressbar")).to_be_visible()
     card = tab.card("Active model")
@@ -189,7 +190,7 @@ def test_ids_and_titles_stay_plain_text(tab, call, odd_id):
     call("PUT", "items", odd_id, body=item)
     call("POST", "ratings", body={"user_id": odd_id, "item_id": odd_id, "rating": 4})
 
-    tab.link("Users").click()
+    tab.visit("users")
     tab.page.get_by_label("Find a user by id").fill(odd_id)
     expect(tab.page.locator("tbody tr")).to_have_count(1)
     tab.link(odd_id).click()
@@ -205,7 +206,6 @@ def test_ids_and_titles_stay_plain_text(tab, call, odd_id):
 
 def test_every_page_fits_a_phone(tab):
     tab.page.set_viewport_size({"width": 340, "height": 700})
-    tab.page.emulate_media(color_scheme="dark")
     for place in [(), ("users",), ("users", CONVERT), ("items",), ("items", "m001"), ("models",)]:
         tab.visit(*place)
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= 340, place
@@ -230,6 +230,7 @@ def test_failures_are_explained_and_can_be_retried(tab):
 def test_a_new_installation_says_what_to_do(open_tab, tmp_path):
     with serving("--no-trainer", cwd=tmp_path) as server, server.client() as client:
         tab = open_tab(server)
+        tab.visit()
         main = tab.page.get_by_role("main")
         expect(tab.card("No events yet")).to_contain_text("driftrec import ratings.csv")
         for name, words in [

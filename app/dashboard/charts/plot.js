@@ -52,7 +52,7 @@ const banded = (lines) => lines.filter((line) => line.margins);
 
 function series({ values, bars, dashed }, colour) {
   if (bars) {
-    const paths = uPlot.paths.bars({ size: [0.8, 40] });
+    const paths = uPlot.paths.bars({ size: [0.8, 40], gap: 1 });
     return { paths, fill: colour, width: 0, points: { show: false } };
   }
   const isSparse = values.filter((value) => value !== null).length <= FEW_POINTS;

@@ -10,8 +10,8 @@ export function pageHeading(title, ...summary) {
 }
 
 export function card({ title, hint, control }, ...content) {
-  const words = el("div", {}, el("h2", {}, title), hint && el("p.hint", {}, hint));
-  return el("section.card", { ariaLabel: title }, el("header", {}, words, control), content);
+  const heading = [el("h2", {}, title), hint && el("p.hint", {}, hint), control];
+  return el("section.card", { ariaLabel: title }, el("header.card-heading", {}, heading), content);
 }
 
 export const columns = (...children) => el("div.columns", {}, children);

@@ -28,6 +28,7 @@ export const count = numbers({ maximumFractionDigits: 0 });
 export const figure = numbers({ minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 export const plain = numbers({ maximumSignificantDigits: 6 });
 export const rating = numbers({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
+export const score = numbers({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const percent = numbers({ style: "percent" });
 export const signed = numbers({
   signDisplay: "exceptZero",

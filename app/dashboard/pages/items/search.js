@@ -20,7 +20,7 @@ export function itemsPage() {
         : "Items appear with their first event, or by “driftrec import-items FILE”.",
     });
   return [
-    pageHeading("Items", "Open one to see what is like it, and to hide or boost it."),
+    pageHeading("Items", "Open one to see similar items, hide or boost it."),
     search("Search by title or id", find),
   ];
 }

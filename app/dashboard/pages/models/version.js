@@ -28,12 +28,12 @@ function validation({ validation: held, events, users, training_s }) {
     [
       "Held-out RMSE",
       format.figure(held.rmse),
-      held.ratings ? `the mean's is ${format.figure(held.baseline_rmse)}` : none,
+      held.ratings ? `mean rating: ${format.figure(held.baseline_rmse)}` : none,
     ],
     [
-      "Inside the 90% interval",
+      "Interval coverage",
       format.percent(held.coverage_90),
-      held.ratings ? `of the newest ${format.counted(held.ratings, "rating")}` : none,
+      held.ratings ? `of ${format.counted(held.ratings, "rating")}; the aim is 90%` : none,
     ],
     ["Ranker's log loss", format.figure(held.log_loss), "on the choices it was fitted to"],
     [

@@ -31,7 +31,7 @@ function describe({ models, schedule_held }) {
     ["Trained", format.moment(model.created_at)],
     ["Learned from", format.counted(model.events, "event")],
     [
-      "Error on held-out ratings",
+      "Held-out RMSE",
       rmse === undefined
         ? "none were held out"
         : `${format.figure(rmse)}, against the mean's ${format.figure(baseline_rmse)}`,

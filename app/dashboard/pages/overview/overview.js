@@ -23,12 +23,12 @@ function totals({ events, users, items, live_error: live }) {
     [
       "Live error, 24 hours",
       format.figure(live.rmse),
-      live.ratings ? `the running mean's is ${format.figure(live.baseline_rmse)}` : waiting,
+      live.ratings ? `running mean: ${format.figure(live.baseline_rmse)}` : waiting,
     ],
     [
-      "Inside the 90% interval",
+      "Interval coverage",
       format.percent(live.coverage_90),
-      live.ratings ? `of ${format.counted(live.ratings, "rating")} in 24 hours` : waiting,
+      live.ratings ? `of ${format.counted(live.ratings, "rating")}; the aim is 90%` : waiting,
     ],
   );
 }

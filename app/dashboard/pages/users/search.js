@@ -20,7 +20,7 @@ export function usersPage() {
       whenEmpty: q ? `No user's id begins with “${q}”.` : "Users appear with their first event.",
     });
   return [
-    pageHeading("Users", "Open one to see their taste move, and what they are offered."),
+    pageHeading("Users", "Open one to see their taste and their list."),
     search("Find a user by id", find),
   ];
 }
