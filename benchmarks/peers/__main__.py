@@ -50,7 +50,7 @@ PEERS: dict[str, list[partial[Any]]] = {
         for penalty in (100, 1000)
         for latest in (3, 10, 100)
     ],
-    "own-frequency": [partial(OwnFrequency)],
+    "own-frequency": [partial(OwnFrequency, days * DAY_US) for days in HALF_LIVES_DAYS],
 }
 _NEED_RATINGS, _NEED_REPEATS = {"mean", "surprise", "river"}, {"own-frequency"}
 _HEAD = "| system | setting | RMSE | 90% covers | nDCG@10 | recall@10 | catalogue |\n|" + "---|" * 7

@@ -8,11 +8,22 @@ import numpy as np
 from scipy import linalg, sparse
 
 from app.domain.events import Event
+from app.evaluation.baselines import Trending
 from app.evaluation.protocol import LIST_LENGTH, Visit
 from app.model.arrays import Array
 from app.model.lists.top import top
 
 _EASE_ITEMS = 6000
+
+
+class OwnFrequency(Trending):
+    """What this user has taken most often, and among equals what is trending."""
+
+    def offer(self, user_id: str, at_us: int, *, repeat: bool) -> Sequence[str]:
+        trend = self._counts[: len(self._ids)]
+        own = np.bincount(np.array(self._seen[user_id], np.int64), minlength=len(trend))
+        scores = own + trend / (2 * trend.max())
+        return [self._ids[item] for item in top(scores, LIST_LENGTH, self._ids)[0]]
 
 
 class _Personal(ABC):
@@ -59,13 +70,6 @@ def _who_took_what(users: Sequence[list[int]], items: int) -> "sparse.csr_matrix
     columns = np.array([item for row in rows for item in row], np.int32)
     ones = np.ones(len(columns), np.float32)
     return sparse.csr_matrix((ones, columns, starts), shape=(len(rows), items))
-
-
-class OwnFrequency(_Personal):
-    """What this user has taken most often."""
-
-    def _scores(self, taken: list[int]) -> Array:
-        return np.bincount(np.array(taken, np.int64))
 
 
 class Ease(_Personal):

@@ -13,7 +13,7 @@ def main() -> None:
     town, holds = Town(users=1500, items=600, seed=0), True
     print(HEAD)
     with served(town) as service:
-        for trial in (boost, questions, explore):
+        for trial in (boost, explore, questions):
             for comparison in trial(service, town):
                 print(comparison, flush=True)
                 holds &= comparison.holds

@@ -5,18 +5,19 @@ they come upon a new item by themselves, so that it can be found with no explori
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
 from app.domain.events import Event
 from app.domain.items import ItemChange
-from app.domain.values import DAY_US, SECOND_US
+from app.domain.values import SECOND_US
 from app.evaluation.served import Served
 from app.service import catalogue, recommend
 from app.service.core import Service
 from app.service.lists import ListOptions
 from benchmarks.steering.claims import Comparison
-from benchmarks.steering.town import NOW_US, USUAL_RATING, Town, on_scale
+from benchmarks.steering.town import NOW_US, USUAL_RATING, Town, copy_of, on_scale
 
 EXPLORE = 0.5
 _QUALITIES = np.array([1.0] + [-0.5] * 9)
@@ -25,29 +26,31 @@ _MAX_VISITS = 2000
 
 
 def explore(
-    service: Service, town: Town, launches: int = 10, takers: int = 5
+    service: Service, town: Town, launches: int = 20, takers: int = 5
 ) -> Iterator[Comparison]:
-    results = np.array(
-        [_launch(service, town, n, 0.0 if n % 2 else EXPLORE, takers) for n in range(2 * launches)]
-    )
-    (visits_on, liking_on), (visits_off, liking_off) = results[::2].T, results[1::2].T
+    """Each launch is run twice, with the same visitors and the same luck."""
+    results = []
+    for seed, level in product(range(launches), (EXPLORE, 0.0)):
+        with copy_of(service) as copy:
+            results.append(_launch(copy, town, seed, level, takers))
+    visits, ratings = np.transpose(results)
     figure = f"`explore` of {EXPLORE:g}: visits until {takers} users have tried a good new item"
-    yield Comparison(figure, visits_on, visits_off, "lower")
-    yield Comparison("the mean rating given meanwhile", liking_on, liking_off)
+    yield Comparison(figure, visits[::2], visits[1::2], "lower")
+    yield Comparison("the mean rating given meanwhile", ratings[::2], ratings[1::2])
 
 
 def _launch(
-    service: Service, town: Town, number: int, explore: float, wanted: int
+    service: Service, town: Town, seed: int, explore: float, wanted: int
 ) -> tuple[int, float]:
-    """The visits that it took, and the mean rating. The new items are deleted afterwards."""
-    system, random = Served(service), town.random
-    new_ids = [f"new{number}-{n}" for n in random.permutation(len(_QUALITIES))]
+    """The visits that it took, and the mean rating."""
+    system, random = Served(service), np.random.default_rng(seed)
+    new_ids = [f"new{n}" for n in random.permutation(len(_QUALITIES))]
     catalogue.save(service, [ItemChange(item_id, {}) for item_id in new_ids])
     takers: set[int] = set()
     given: list[float] = []
     while len(takers) < wanted and len(given) < _MAX_VISITS:
         user = int(random.integers(len(town.people)))
-        at_us = NOW_US + (1 + number) * DAY_US + 40 * SECOND_US * len(given)
+        at_us = NOW_US + 40 * SECOND_US * len(given)
         options = ListOptions(at_us=at_us, explore=explore, seed=int(random.integers(2**31)))
         shown = [e["item_id"] for e in recommend.for_user(service, f"u{user}", options)["items"]]
         if random.random() < _STUMBLING_SHARE:
@@ -57,11 +60,9 @@ def _launch(
             of_new[new_ids.index(i)] if i in new_ids else town.people[user].ratings[int(i)]
             for i in shown
         ]
-        pick = int(np.argmax(ratings + random.gumbel(size=len(shown))))
+        pick = int(np.argmax(ratings + random.gumbel(size=options.k)[: len(shown)]))
         given.append(float(ratings[pick]))
         system.tell([Event(f"u{user}", shown[pick], given[-1], at_us)])
         if shown[pick] == new_ids[0]:
             takers.add(user)
-    for item_id in new_ids:
-        catalogue.delete(service, item_id)
     return len(given), float(np.mean(given))

@@ -1,7 +1,10 @@
 """Generated users whose opinion of every item is known, and who know only some of the items."""
 
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -66,3 +69,17 @@ def served(town: Town) -> Iterator[Service]:
     with scratch_service(Settings.model_construct()) as service:
         Served(service).train(town.history())
         yield service
+
+
+@contextmanager
+def copy_of(service: Service) -> Iterator[Service]:
+    """So that one trial leaves nothing to the next."""
+    with TemporaryDirectory(prefix="driftrec-") as folder:
+        with (
+            closing(sqlite3.connect(str(service.database.url.database))) as original,
+            closing(sqlite3.connect(Path(folder, "scratch.db"))) as copy,
+        ):
+            copy.execute("PRAGMA synchronous=OFF")
+            original.backup(copy)
+        with Service(service.settings.scratch(Path(folder)), durable=False) as second:
+            yield second
