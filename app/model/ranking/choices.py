@@ -16,10 +16,12 @@ from app.model.ranking.signals import (
     ITEM_RATING,
     NEAR,
     NEW_ITEM,
+    NEW_SURGE,
     PEER,
     PROFILE,
     SIGNALS,
     SITUATIONS,
+    SURGE,
     TASTE,
     TREND,
 )
@@ -114,6 +116,7 @@ def collect_choices(
         usual_near[c, :, 0] = personal.usual_near
 
     choices.signals[:, NEW_ITEM] = ranker.affinity.unknown(item_count)[drawn]
+    choices.signals[:, NEW_SURGE] = choices.signals[:, NEW_ITEM] * choices.signals[:, SURGE]
     choices.signals[:, NEAR] += usual_near * choices.signals[:, NEW_ITEM, None]
     choices.signals[:, ITEM_RATING] = _padded(terms.offsets, item_count)[drawn]
     choices.importance[~choices.chosen.any(axis=1)] = 0

@@ -17,8 +17,10 @@ from app.model.ranking.signals import (
     ITEM_RATING,
     NEAR,
     NEW_ITEM,
+    NEW_SURGE,
     PEER,
     PROFILE,
+    SURGE,
     TASTE,
     TREND,
 )
@@ -76,11 +78,15 @@ class Scorer:
         if self._trends.is_stale:
             self._refresh_trends()
         else:
-            self._storage[TREND, events.item] = self._trends.signals(events.item)
+            self._write_trends(events.item, self._trends.signals(events.item))
 
     def _refresh_trends(self) -> None:
         self._trends.settle()
-        self._storage[TREND] = self._trends.signals(np.arange(self._storage.shape[1]))
+        self._write_trends(slice(None), self._trends.signals(np.arange(self._storage.shape[1])))
+
+    def _write_trends(self, items: Ints | slice, signals: Floats32) -> None:
+        self._storage[TREND, items] = signals
+        self._storage[NEW_SURGE, items] = self._storage[NEW_ITEM, items] * signals[SURGE]
 
     def set_offsets(self, items: Ints, offsets: Floats) -> None:
         """Replace these items' `RatingTerms.offsets`."""

@@ -22,11 +22,12 @@ _TREND = (
     Signal("trend_long", 0.3),
     Signal("popularity", 0.1),
     Signal("established", 0.5, 0.0),
-    Signal("surge", 1.0, 1.0),
+    Signal("surge", 0.5, 0.3),
     Signal("age", 0.0, ceiling=0.0),
 )
 _ITEM = (
     Signal("new_item", 0.0),
+    Signal("new_item_surge", 1.0, 0.0),
     Signal("item_rating", 0.5, 0.05),
 )
 _TASTE = (Signal("personal_rating", 1.0, 0.1),)
@@ -74,7 +75,8 @@ CEILINGS = np.array([signal.ceiling for signal in SIGNALS])
 _ENDS = np.cumsum([len(group) for group in _GROUPS]).tolist()
 TREND, ITEM, TASTE, PROFILE, PEER, NEAR, OWN = map(slice, [0, *_ENDS], _ENDS)
 TREND_COUNT, OWN_COUNT = len(_TREND), len(_OWN)
-_, SHORT, MEDIUM, _, POPULARITY, ESTABLISHED, SURGE, AGE, NEW_ITEM, ITEM_RATING = range(ITEM.stop)
+_, SHORT, MEDIUM, _, POPULARITY, ESTABLISHED, SURGE, AGE = range(TREND.stop)
+NEW_ITEM, NEW_SURGE, ITEM_RATING = range(ITEM.start, ITEM.stop)
 
 SITUATIONS = ("unknown", "novice_active", "novice_away", "regular_active", "regular_away")
 """Each has its own weights, and a user is a blend of them."""
