@@ -1,12 +1,13 @@
 """The commands of docs/operations.md, run while events are being written."""
 
+import shutil
 import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.conftest import unavailable
 from tests.logs import DAY, START, event, two_camps
 from tests.ops.postgres import binary
 from tests.ops.traffic import assert_stored_exactly
@@ -14,15 +15,12 @@ from tests.servers import eventually
 
 pytestmark = pytest.mark.processes
 
-_SQLITE_BACKUP = (
-    "import sqlite3, sys; sqlite3.connect(sys.argv[1]).backup(sqlite3.connect(sys.argv[2]))"
-)
-
 
 def copy_sqlite(url, folder, _postgres):
-    source, copy = url.removeprefix("sqlite:///"), folder / "backup.db"
-    subprocess.run([sys.executable, "-c", _SQLITE_BACKUP, source, copy], check=True)
-    return f"sqlite:///{copy}"
+    program = shutil.which("sqlite3") or unavailable("the sqlite3 command is not installed")
+    source = url.removeprefix("sqlite:///")
+    subprocess.run([program, source, ".backup backup.db"], cwd=folder, check=True)
+    return f"sqlite:///{folder / 'backup.db'}"
 
 
 def copy_postgres(url, folder, postgres):
