@@ -54,10 +54,15 @@ class LineChart extends HTMLElement {
   #readOut(index) {
     const { x, lines, formatX, formatY } = this.spec;
     const at = (this.#index = index ?? x.length - 1);
-    const entry = ({ name, values, colour, dashed }) => {
-      const swatch = withVariables(el(dashed ? "i.dashed" : "i"), { colour: `var(--${colour})` });
-      return el("span", {}, swatch, name, values[at] !== null && el("b", {}, formatY(values[at])));
-    };
+    const entry = ({ name, values, margins, colour, dashed }) =>
+      el(
+        "span",
+        {},
+        withVariables(el(dashed ? "i.dashed" : "i"), { colour: `var(--${colour})` }),
+        name,
+        values[at] !== null && el("b", {}, formatY(values[at])),
+        margins && ` ± ${format.score(margins[at])}`,
+      );
     fill(this.#legend, lines.map(entry), el("span.when", {}, formatX(x[at])));
   }
 

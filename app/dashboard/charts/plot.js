@@ -33,7 +33,7 @@ export function plotOptions(spec, style) {
       y: { range: (_, low, high) => yRange([low, high, ...include]) },
     },
     axes: [
-      { ...axis, size: 28, space: 84, grid: { show: false }, values: isTime ? timeTicks : counts },
+      { ...axis, size: 28, space: 66, grid: { show: false }, values: isTime ? timeTicks : counts },
       { ...axis, ...yTicks(spec), space: 36, grid: { stroke: paint("line"), width: 1 } },
     ],
     series: [

@@ -10,7 +10,12 @@ let timer;
 export function toast(...content) {
   fill(region, el("div", {}, content));
   clearTimeout(timer);
-  timer = setTimeout(clearToast, SHOWN_MS);
+  timer = setTimeout(expire, SHOWN_MS);
+}
+
+function expire() {
+  if (region.matches(":hover, :focus-within")) timer = setTimeout(expire, SHOWN_MS);
+  else clearToast();
 }
 
 export function toastFailure(error) {

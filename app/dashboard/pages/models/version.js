@@ -28,7 +28,7 @@ function validation({ validation: held, events, users, training_s }) {
     [
       "Held-out RMSE",
       format.figure(held.rmse),
-      held.ratings ? `mean rating: ${format.figure(held.baseline_rmse)}` : none,
+      held.ratings ? `against the mean's ${format.figure(held.baseline_rmse)}` : none,
     ],
     [
       "Interval coverage",

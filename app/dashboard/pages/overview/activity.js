@@ -19,6 +19,7 @@ export function eventsCard(days) {
       label: "Events over time",
       x,
       lines: [{ name: "Events", values, colour: "series-1", bars: true }],
+      formatX: (start) => `${period} from ${format.date(start)}`,
       formatY: format.count,
       include: [0],
     }),

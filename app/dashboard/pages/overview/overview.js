@@ -23,7 +23,7 @@ function totals({ events, users, items, live_error: live }) {
     [
       "Live error, 24 hours",
       format.figure(live.rmse),
-      live.ratings ? `running mean: ${format.figure(live.baseline_rmse)}` : waiting,
+      live.ratings ? `against the running mean's ${format.figure(live.baseline_rmse)}` : waiting,
     ],
     [
       "Interval coverage",

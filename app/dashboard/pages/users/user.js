@@ -27,7 +27,7 @@ export async function userPage(userId) {
 
   const summary = panel(async () => {
     const { event_count, last_event_at } = await api.user(userId);
-    return `${format.counted(event_count, "event")}, the last on ${format.date(last_event_at)}`;
+    return `A user with ${format.counted(event_count, "event")}, the last on ${format.date(last_event_at)}`;
   });
   const taste = panel(() => tasteCards(userId));
   const history = panel(() =>
