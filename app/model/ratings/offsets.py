@@ -1,16 +1,18 @@
 """Learns how large the users' offsets are and how long they last.
 
 EM crawls on these, so we climb the filter's own likelihood, on what the items leave unexplained.
+The parameters are logs: of the offsets' variances, of the time constants that are finite, and of
+the noise's variance.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from app.domain.values import DAY_US, SECOND_US
 from app.model.arrays import Floats
-from app.model.log import Events, Log
+from app.model.log import Log
 from app.model.ratings.dynamics import Dynamics
 from app.model.ratings.filter import Forecasts, filter_log, prior_beliefs
 from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
@@ -21,67 +23,87 @@ START_TIMES_US = np.array([np.inf, 10 * DAY_US, 120 * SECOND_US])
 
 _START = np.log([*START_VARIANCES, *START_TIMES_US[1:], 0.5])
 _PRIOR_SD = 2.0
-_BOUNDS = Bounds(_START - 8, _START + 5)
+_BOUNDS = _START - 8, _START + 5
 _RATINGS_USED = 60_000
+_NUDGE, _MAX_STEP, _MAX_ROUNDS = 1e-4, 1.5, 10
+_NEGLIGIBLE_GAIN = 1.0
+_LEAST_CARRIED, _FLEETING_VARIANCE = 0.05, 0.005
 
 
 def learn_offsets(model: RatingModel, log: Log) -> Dynamics:
     """The model's dynamics with better offsets. `log` holds only ratings."""
-    tasteless, log = _without_taste(model, log.sample(_RATINGS_USED))
-
-    def loss(logs: Floats) -> float:
-        trial = replace(
-            tasteless,
-            dynamics=_with_offsets(tasteless.dynamics, logs),
-            noise=model.noise._replace(variance=float(np.exp(logs[-1]))),
-        )
-        penalty = 0.5 * float(np.sum(((logs - _START) / _PRIOR_SD) ** 2))
-        return (_misfit(trial, log) + penalty) / log.size
-
-    now = model.dynamics
+    rest, now = _Residuals.of(model, log.sample(_RATINGS_USED)), model.dynamics
     start = np.log([*now.offset_variances, *now.offset_times_us[1:], model.noise.variance])
-    best = minimize(
-        loss,
-        np.clip(start, _BOUNDS.lb, _BOUNDS.ub),
-        method="L-BFGS-B",
-        bounds=_BOUNDS,
-        options={"maxiter": 15, "ftol": 1e-5, "eps": 1e-4},
-    )
+    best = rest.fit(np.clip(start, *_BOUNDS))
+    for _ in range(_MAX_ROUNDS):
+        step = _scoring_step(best, [rest.fit(best.logs + by) for by in _NUDGE * np.eye(len(start))])
+        trials = (rest.fit(np.clip(best.logs + length * step, *_BOUNDS)) for length in (1, 0.3))
+        better = next((trial for trial in trials if trial.loss < best.loss), best)
+        best, gain = better, best.loss - better.loss
+        if gain < _NEGLIGIBLE_GAIN:
+            break
     # Rounding hides the search's sensitivity to the last bits of its input.
-    return _with_offsets(now, best.x.round(2))
+    return _without_fleeting(_with_offsets(now, best.logs.round(2)), rest.log)
 
 
-def _without_taste(model: RatingModel, log: Log) -> tuple[RatingModel, Log]:
-    """A model of the offsets alone, which is far quicker to filter, and the ratings that it sees.
-
-    Taste's forecast is taken off each rating, and that forecast's variance off its weight.
-    Otherwise the doubt about taste after a gap would pass for an offset that had faded.
-    """
-    none, (means, variances) = np.zeros((0, 0)), model.items
-    tasteless = RatingModel(
-        Scale(),
-        replace(
-            model.dynamics,
-            transition=none,
-            process_noise=none,
-            initial_covariance=none,
-            horizon_steps=0,
-        ),
-        model.noise,
-        Items(means[:, -1:].copy(), variances[:, -1:].copy()),
-    )
-    gaussian = Noise(model.noise.variance)
-    whole, part = (_forecasts(replace(each, noise=gaussian), log) for each in (model, tasteless))
-    item, time_us, rating, weight = log.events
-    rest = model.scale.standardise(rating) - np.vecdot(
-        whole.taste, means[model.items.rows(item), :-1]
-    )
-    doubt = np.maximum(whole.variance - part.variance, 0) / gaussian.variance
-    return tasteless, replace(log, events=Events(item, time_us, rest, 1 / (1 / weight + doubt)))
+class _Fit(NamedTuple):
+    logs: Floats
+    loss: float
+    forecasts: Forecasts
 
 
-def _forecasts(model: RatingModel, log: Log) -> Forecasts:
-    return filter_log(model, log, prior_beliefs(model, log.user_count), keep_tastes=True)
+@dataclass(frozen=True)
+class _Residuals:
+    """Ratings less what taste explains, and a model of offsets alone: far quicker to filter."""
+
+    model: RatingModel
+    log: Log
+    doubt: Floats
+    """The variance of taste's forecast. Left out, it would pass for an offset that had faded."""
+
+    @classmethod
+    def of(cls, model: RatingModel, log: Log) -> Self:
+        none, (means, variances) = np.zeros((0, 0)), model.items
+        offsets = model.dynamics.offset_variances, model.dynamics.offset_times_us
+        items = Items(means[:, -1:].copy(), variances[:, -1:].copy())
+        tasteless = RatingModel(
+            Scale(), Dynamics(none, none, none, *offsets, 1, 0), model.noise, items
+        )
+
+        gaussian = Noise(model.noise.variance)
+        whole, part = (
+            _forecasts(replace(each, noise=gaussian), log) for each in (model, tasteless)
+        )
+        explained = np.vecdot(whole.taste, means[model.items.rows(log.events.item), :-1])
+        events = log.events._replace(rating=model.scale.standardise(log.events.rating) - explained)
+        return cls(
+            tasteless, replace(log, events=events), np.maximum(whole.variance - part.variance, 0)
+        )
+
+    def fit(self, logs: Floats) -> _Fit:
+        """The negative log-posterior under Student's noise, up to a constant."""
+        events, dof = self.log.events, self.model.noise.tail_dof
+        precision = 1 / (np.exp(logs[-1]) / events.weight + self.doubt)
+        dynamics = _with_offsets(self.model.dynamics, logs)
+        forecasts = _forecasts(
+            replace(self.model, dynamics=dynamics, noise=self.model.noise._replace(variance=1.0)),
+            replace(self.log, events=events._replace(weight=precision)),
+        )
+        surprise = (events.rating - forecasts.mean) ** 2 / forecasts.variance
+        misfit = np.sum(np.log(forecasts.variance) + (dof + 1) * np.log1p(surprise / dof))
+        penalty = np.sum(((logs - _START) / _PRIOR_SD) ** 2)
+        return _Fit(logs, float(misfit + penalty) / 2, forecasts)
+
+
+def _scoring_step(here: _Fit, nudged: list[_Fit]) -> Floats:
+    """Fisher scoring. The information is in how the forecasts move with each parameter."""
+    mean, variance = here.forecasts.mean, here.forecasts.variance
+    slope = np.array([fit.loss - here.loss for fit in nudged]) / _NUDGE
+    shifts = np.array([fit.forecasts.mean - mean for fit in nudged]) / np.sqrt(variance)
+    widenings = np.array([fit.forecasts.variance / variance - 1 for fit in nudged])
+    information = (shifts @ shifts.T + widenings @ widenings.T / 2) / _NUDGE**2
+    step = -np.linalg.solve(information + np.eye(len(slope)) / _PRIOR_SD**2, slope)
+    return np.asarray(step / max(1, np.abs(step).max() / _MAX_STEP))
 
 
 def _with_offsets(dynamics: Dynamics, logs: Floats) -> Dynamics:
@@ -91,9 +113,16 @@ def _with_offsets(dynamics: Dynamics, logs: Floats) -> Dynamics:
     )
 
 
-def _misfit(model: RatingModel, log: Log) -> float:
-    """The negative log-likelihood under Student's noise, up to a constant."""
-    forecasts = _forecasts(model, log)
-    surprise = (log.events.rating - forecasts.mean) ** 2 / forecasts.variance
-    dof = model.noise.tail_dof
-    return float(0.5 * np.sum(np.log(forecasts.variance) + (dof + 1) * np.log1p(surprise / dof)))
+def _without_fleeting(dynamics: Dynamics, log: Log) -> Dynamics:
+    """Turn down an offset that has faded by nearly every next rating.
+
+    It is noise by another name. Left to take the noise's place, it makes EM too sure of the items.
+    """
+    elapsed_us = np.delete(np.diff(log.events.time_us), log.starts[1:-1] - 1)
+    carried = np.exp(-elapsed_us[:, None] / dynamics.offset_times_us).sum(axis=0)
+    most = np.where(carried < _LEAST_CARRIED * len(elapsed_us), _FLEETING_VARIANCE, np.inf)
+    return replace(dynamics, offset_variances=np.minimum(dynamics.offset_variances, most))
+
+
+def _forecasts(model: RatingModel, log: Log) -> Forecasts:
+    return filter_log(model, log, prior_beliefs(model, log.user_count), keep_tastes=True)

@@ -97,8 +97,9 @@ def test_em_recovers_the_dynamics_and_the_noise_across_long_gaps(sparse_log, var
 
 
 def test_the_served_pipeline_recovers_them_too(sparse_log):
-    model = worlds.train(sparse_log, factors=3, iterations=30)
-    model = worlds.train(sparse_log, factors=3, iterations=30, previous=model)
+    model = None
+    for _ in range(3):  # each retrain learns anew that there are no offsets
+        model = worlds.train(sparse_log, factors=3, iterations=20, previous=model)
     assert_eigenvalues_of_the_transition(model.dynamics.transition)
     assert model.noise.variance * model.scale.sd**2 == pytest.approx(0.1, rel=0.05)
 

@@ -171,3 +171,12 @@ def test_the_offsets_variances_and_time_constants_are_recovered():
     found = learn_offsets(model, log)
     assert found.offset_variances == pytest.approx(variances, rel=0.2)
     assert found.offset_times_us == pytest.approx(times_us, rel=0.25)
+
+
+def test_an_offset_that_fades_between_all_ratings_does_not_take_over_the_noise():
+    rng, identity = np.random.default_rng(0), np.eye(2)
+    truth = Dynamics(identity, 0.01 * identity, identity, worlds.NONE, worlds.NONE, DAY_US, 1)
+    time_us = np.tile(np.arange(40) * 6 * worlds.HOUR_US, (400, 1))
+    log = worlds.simulate(rng, truth, rng.normal(scale=0.4, size=(ITEMS, 3)), 0.5, time_us)
+    model = train(log, factors=2, previous=train(log, factors=2))
+    assert model.noise.variance * model.scale.sd**2 == pytest.approx(0.5, rel=0.15)
