@@ -1,5 +1,6 @@
 """The `driftrec` command. Commands import what they need when they run, so that help is instant."""
 
+import gc
 import io
 import sys
 
@@ -31,6 +32,7 @@ cli.command()(serving.migrate)
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # by default, a third of an import goes on looking for cycles
     if isinstance(sys.stdout, io.TextIOWrapper):  # reports quote files, whatever the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
