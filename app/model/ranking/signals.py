@@ -10,7 +10,7 @@ class Signal(NamedTuple):
     default: float
     floor: float = -np.inf
     ceiling: float = np.inf
-    """The bounds keep promises that a log may give no evidence for: that a burst gets noticed,
+    """The bounds keep promises that a log may give no evidence for: that a burst never hurts,
     that being new is no handicap, that a better rating helps."""
 
 
@@ -22,7 +22,7 @@ _TREND = (
     Signal("trend_long", 0.3),
     Signal("popularity", 0.1),
     Signal("established", 0.5, 0.0),
-    Signal("surge", 0.5, 0.3),
+    Signal("surge", 0.5, 0.0),
     Signal("age", 0.0, ceiling=0.0),
 )
 _ITEM = (
