@@ -11,7 +11,7 @@ from app.demo.viewers import BEST, WORST, invent_ratings
 from app.domain.errors import DriftrecError
 from app.domain.events import Event
 from app.domain.items import ItemChange
-from app.domain.values import DAY_US, Clock
+from app.domain.values import DAY_US, SECOND_US, Clock
 from app.service import catalogue
 from app.service.core import Service
 from app.service.record import Submission, record
@@ -27,9 +27,15 @@ _BATCH_US = DAY_US // 4
 
 def demo_settings(settings: Settings, folder: Path) -> Settings:
     """The user's keys still hold. Their database, and what suits their own log, do not."""
-    defaults = {name: Settings.model_fields[name].default for name in ("factors", "step")}
-    scale = {"rating_min": WORST, "rating_max": BEST}
-    return settings.scratch(folder, retrain_interval=0, log_level="warning", **scale, **defaults)
+    return settings.scratch(
+        folder,
+        factors=8,
+        step=DAY_US / SECOND_US,
+        rating_min=WORST,
+        rating_max=BEST,
+        retrain_interval=0,
+        log_level="warning",
+    )
 
 
 def prepare(settings: Settings, clock: Clock, progress: Progress) -> None:

@@ -17,9 +17,9 @@ WORST, BEST = 1, 5
 
 _DAYS = 240
 _MEMORY_DAYS = 200
-_CONVERT_RATINGS = 130
-_PICKINESS = 0.9
-_MOODS = "amber brisk calm dapper eager fuzzy gentle hasty idle jolly keen lucky mellow nimble"
+_CONVERT_RATINGS = 160
+_PICKINESS = 0.7
+_MOODS = "amber brisk calm dapper eager fuzzy gentle hasty jolly"
 _ANIMALS = (
     "badger crane dingo egret ferret gecko heron ibis jackal koala lemur marten newt otter "
     "puffin quail raven stoat tapir urchin vole walrus yak zebra"
@@ -80,9 +80,12 @@ def _drift(random: np.random.Generator) -> Floats:
 def _watch(
     taste: Floats, days: Floats, appeal: _Appeal, random: np.random.Generator
 ) -> Iterator[tuple[float, int, float]]:
-    """The day, film and rating of each viewing. Users lean to what they will like, once each."""
+    """The day, film and rating of each viewing. No film is watched twice.
+
+    Users seek out what they like but shun nothing, so their dislikes show in the log too.
+    """
     liking = taste[days.astype(int)] @ appeal.blend.T + appeal.quality
-    urge = _PICKINESS * liking + appeal.fame + random.gumbel(size=liking.shape)
+    urge = _PICKINESS * np.maximum(liking, 0) + appeal.fame + random.gumbel(size=liking.shape)
     moods = random.normal(random.normal(3.0, 0.25), 0.4, len(days))
     for turn, day in enumerate(days.tolist()):
         film = int(urge[turn].argmax())

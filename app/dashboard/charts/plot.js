@@ -4,7 +4,6 @@ import * as format from "../ui/format.js";
 
 const { DAY_S, HOUR_S } = format;
 const BAND_OPACITY = "2b";
-const FEW_POINTS = 3;
 
 /** The x values, each line, and then the upper and lower edge of each band. */
 export function plotData({ x, lines }) {
@@ -24,7 +23,7 @@ export function plotOptions(spec, style) {
 
   return {
     height,
-    padding: [8, 16, 0, 0],
+    padding: [8, 26, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, points: { show: false } },
     tzDate: (seconds) => uPlot.tzDate(new Date(1000 * seconds), "Etc/UTC"),
@@ -55,12 +54,14 @@ function series({ values, bars, dashed }, colour) {
     const paths = uPlot.paths.bars({ size: [0.8, 40], gap: 1 });
     return { paths, fill: colour, width: 0, points: { show: false } };
   }
-  const isSparse = values.filter((value) => value !== null).length <= FEW_POINTS;
+  const hasLonePoint = values.some(
+    (value, n) => value !== null && values[n - 1] == null && values[n + 1] == null,
+  );
   return {
     stroke: colour,
     width: dashed ? 1.5 : 2.25,
     dash: dashed ? [5, 4].map((length) => length * devicePixelRatio) : undefined,
-    points: { show: isSparse, size: 7, fill: colour },
+    points: { show: hasLonePoint, size: 6, fill: colour },
   };
 }
 
