@@ -10,12 +10,13 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from distributed import Client, KilledWorker
 from distributed.client import ClosedClientError
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from app.domain.errors import UnavailableError
 from app.model.log import Log
@@ -26,6 +27,8 @@ from app.store.database import Database, Url
 
 _CONNECT_S = 10
 _WAIT_FOR_WORKERS_S = 60
+
+_blas = cache(ThreadpoolController)  # finding the libraries takes longer than a small part
 
 
 class ClusterParts:
@@ -107,5 +110,5 @@ def _load(url: Url, snapshot: int, part: int, before_us: int, step_us: int) -> L
 
 
 def _smooth(layout: Layout, request: Request) -> Moments:
-    with threadpool_limits(1):
+    with _blas().limit(limits=1):
         return smooth_part(layout, request)

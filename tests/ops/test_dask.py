@@ -11,7 +11,7 @@ from distributed import Client
 
 from app.model import records
 from app.store import models
-from app.training import cluster, snapshot, trainer
+from app.training import cluster, ratings, snapshot, trainer
 from tests.logs import two_camps
 from tests.servers import environment, free_port
 
@@ -78,6 +78,7 @@ def parts_left(api):
 
 def test_a_cluster_gives_the_local_model_whatever_dies(postgres_url, start, tmp_path, monkeypatch):
     monkeypatch.setattr(snapshot, "_MIN_PART_EVENTS", 150)
+    monkeypatch.setattr(ratings, "_MAX_ITERATIONS", 8)
     here = start(postgres_url)
     here.tell(two_camps())
     local = train(here)
