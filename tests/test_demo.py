@@ -17,13 +17,11 @@ def curl(command):
     return json.loads(subprocess.run(command, shell=True, check=True, capture_output=True).stdout)
 
 
-def test_the_demo_works_as_printed_and_leaves_no_trace(tmp_path, monkeypatch):
+def test_the_demo_works_as_printed_and_leaves_no_trace(tmp_path):
     if not shutil.which("curl"):
         unavailable("there is no curl on PATH")
-    scratch, own = tmp_path / "scratch", tmp_path / "own.db"
-    scratch.mkdir()
+    own = tmp_path / "own.db"
     own.write_bytes(b"not to be opened")
-    monkeypatch.setenv("TMPDIR", str(scratch))
 
     server = Server(cwd=tmp_path, command="demo", database_url=f"sqlite:///{own}", rating_max=1)
     try:
@@ -33,7 +31,7 @@ def test_the_demo_works_as_printed_and_leaves_no_trace(tmp_path, monkeypatch):
         assert (len(theirs["items"]), theirs["cold_start"]) == (3, False)
         assert rated["status"] == "recorded"
         assert (len(mine["items"]), mine["cold_start"]) == (3, False)
-        assert list(scratch.glob("*/*.db"))
+        assert list(tmp_path.glob("*/*.db")), "the server's temporary files belong here"
 
         with server.client() as client:
             check_the_story(lambda *parts, **query: client.get(path(*parts), params=query).json())
@@ -44,7 +42,7 @@ def test_the_demo_works_as_printed_and_leaves_no_trace(tmp_path, monkeypatch):
 
     assert "Traceback" not in server.log
     assert own.read_bytes() == b"not to be opened"
-    assert sorted(tmp_path.rglob("*")) == sorted([scratch, own, server.log_path])
+    assert sorted(tmp_path.rglob("*")) == sorted([own, server.log_path])
 
 
 def check_the_story(read):
