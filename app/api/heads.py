@@ -1,28 +1,28 @@
-"""Bounds a request's line and headers, which uvicorn would collect without end, key or no key."""
+"""Refusals that come before the application sees a request, in the application's own form.
+
+uvicorn would collect a request's line and headers without end, key or no key.
+"""
+
+from http import HTTPStatus
 
 import orjson
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 MAX_HEAD_BYTES = 128 * 1024
-
-_DETAIL = orjson.dumps({"detail": f"headers: must be at most {MAX_HEAD_BYTES // 1024} KiB"})
-_REFUSAL = (
-    b"HTTP/1.1 431 Request Header Fields Too Large\r\nconnection: close\r\n"
-    b"content-type: application/json\r\ncontent-length: %d\r\n\r\n%s" % (len(_DETAIL), _DETAIL)
-)
+_MAX_URL_BYTES = 65_535  # the parser's own limit
 
 
 class BoundedHeads(HttpToolsProtocol):
     """Counts between reads from the socket, so a head that ends within one more read passes."""
 
+    url = b""
     _unfinished_bytes = 0
 
     def data_received(self, data: bytes) -> None:
         self._unfinished_bytes += len(data)
         super().data_received(data)
         if self._unfinished_bytes > MAX_HEAD_BYTES and not self.transport.is_closing():
-            self.transport.write(_REFUSAL)
-            self.transport.close()
+            self._refuse(431, f"headers: must be at most {MAX_HEAD_BYTES // 1024} KiB")
 
     def on_body(self, body: bytes) -> None:
         self._unfinished_bytes = 0
@@ -31,3 +31,17 @@ class BoundedHeads(HttpToolsProtocol):
     def on_message_complete(self) -> None:
         self._unfinished_bytes = 0
         super().on_message_complete()
+
+    def send_400_response(self, msg: str) -> None:
+        self._refuse(400, "request: is not valid HTTP")
+
+    def _refuse(self, status: int, detail: str) -> None:
+        if len(self.url) > _MAX_URL_BYTES:
+            status, detail = 414, f"URL: must be at most {_MAX_URL_BYTES:,} bytes"
+        body = orjson.dumps({"detail": detail})
+        head = (
+            f"HTTP/1.1 {status} {HTTPStatus(status).phrase}\r\nconnection: close\r\n"
+            f"content-type: application/json\r\ncontent-length: {len(body)}\r\n\r\n"
+        )
+        self.transport.write(head.encode() + body)
+        self.transport.close()

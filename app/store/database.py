@@ -101,6 +101,7 @@ class Database:
             driver.OperationalError,
             driver.InterfaceError,
             PoolTimeoutError,
+            DBAPIError,  # only connecting goes through SQLAlchemy, which wraps the driver's errors
         )
         if not self.is_sqlite:  # after a failover, a connection may lead to a standby
             errors = driver.errors
@@ -125,7 +126,7 @@ class Database:
     def _transaction(self, begin: str | None) -> Iterator[Transaction]:
         try:
             connection = self.engine.raw_connection()
-        except (*self._outages, DBAPIError) as error:
+        except self._outages as error:
             raise self.explain(error) from None
         try:
             cursor = connection.cursor()
