@@ -71,6 +71,12 @@ class Log:
         """Each event's user."""
         return np.repeat(np.arange(self.user_count), np.diff(self.starts))
 
+    def opens_visit(self) -> Mask:
+        """Whether each event is the first of its user's that share its time."""
+        opens = np.append(True, np.diff(self.events.time_us) != 0)
+        opens[self.starts[:-1]] = True
+        return opens
+
     def history(self, user: int) -> Events:
         return self.events.take(slice(self.starts[user], self.starts[user + 1]))
 

@@ -41,8 +41,8 @@ class RatingParameters(TypedDict):
 
 class Summary(TypedDict):
     """`ratings` is null if the log had no ratings that differ. `validation` is on the newest 15%
-    of the log, for a model fitted without it; the first `validation_iterations` of `objective`
-    belong to that model."""
+    of the log, for a rating model fitted without it, to which the first `validation_iterations`
+    of `objective` belong. Its `log_loss` is the ranker's, whose weights were fitted there."""
 
     events: int
     users: int

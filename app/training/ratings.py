@@ -131,9 +131,6 @@ def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingMod
 
 def _hold_out(trial: RatingModel, log: Log, cut_us: int) -> tuple[Holdout, Floats32]:
     forecasts = filter_log(trial, log, prior_beliefs(trial, log.user_count), keep_tastes=True)
-    time_us = log.events.time_us
-    opens_visit = np.append(True, time_us[1:] != time_us[:-1])
-    opens_visit[log.starts[:-1]] = True
-    visit_start = np.maximum.accumulate(np.arange(log.size) * opens_visit)
-    holdout = Holdout.of(trial, log, forecasts, time_us >= cut_us).calibrated()
+    visit_start = np.maximum.accumulate(np.arange(log.size) * log.opens_visit())
+    holdout = Holdout.of(trial, log, forecasts, log.events.time_us >= cut_us).calibrated()
     return holdout, forecasts.taste[visit_start]

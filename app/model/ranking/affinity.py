@@ -7,6 +7,7 @@ import scipy.sparse
 
 from app.model.arrays import Floats, Floats32, Mask
 from app.model.log import Log
+from app.model.ranking.baskets import measure_small_baskets
 from app.model.ranking.neighbours import Neighbours, find_neighbours
 from app.model.ranking.scales import MAX_LIKING, Scales
 from app.model.ranking.stickiness import measure_stickiness
@@ -24,10 +25,13 @@ class Affinity(NamedTuple):
     neighbours: Neighbours
     stickiness: Floats32
     """(items,) See `measure_stickiness`."""
+    small_baskets: Floats32
+    """(items,) See `measure_small_baskets`."""
 
     @classmethod
     def empty(cls) -> Self:
-        return cls(np.zeros((0, 0), np.float32), Neighbours.empty(), np.zeros(0, np.float32))
+        none = np.zeros(0, np.float32)
+        return cls(np.zeros((0, 0), np.float32), Neighbours.empty(), none, none)
 
     def unknown(self, item_count: int) -> Mask:
         """The items that have no neighbours, such as those newer than the fit."""
@@ -44,7 +48,8 @@ def learn_affinity(
     neighbours = find_neighbours(log, pull, item_count)
     vectors = _embed(_normalised(log, pull, item_count), random)
     vectors[np.diff(neighbours.starts) == 0] = 0
-    return Affinity(vectors, neighbours, measure_stickiness(log, item_count))
+    traits = measure_stickiness(log, item_count), measure_small_baskets(log, item_count)
+    return Affinity(vectors, neighbours, *traits)
 
 
 def _normalised(log: Log, pull: Floats32, item_count: int) -> scipy.sparse.csr_array:

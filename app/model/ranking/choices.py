@@ -21,6 +21,7 @@ from app.model.ranking.signals import (
     PROFILE,
     SIGNALS,
     SITUATIONS,
+    SMALL_BASKETS,
     SURGE,
     TASTE,
     TREND,
@@ -119,6 +120,7 @@ def collect_choices(
     choices.signals[:, NEW_SURGE] = choices.signals[:, NEW_ITEM] * choices.signals[:, SURGE]
     choices.signals[:, NEAR] += usual_near * choices.signals[:, NEW_ITEM, None]
     choices.signals[:, ITEM_RATING] = _padded(terms.offsets, item_count)[drawn]
+    choices.signals[:, SMALL_BASKETS] = _padded(ranker.affinity.small_baskets, item_count)[drawn]
     choices.importance[~choices.chosen.any(axis=1)] = 0
     liked_before = np.append(0, np.cumsum(liked[tail]))
     return Visits(choices, tail[begins], drawn, liked_before[ends] - liked_before[begins])

@@ -19,8 +19,8 @@ HABIT_KEPT = 0.8
 """The share of an item's habit that outlasts a visit."""
 
 # Columns of `Interest.details`.
-STRENGTH, LIKING, COUNT, HABIT, VISIT = range(5)
-_DETAILS = 5
+STRENGTH, LIKING, COUNT, HABIT, VISIT, FIRST_VISIT = range(6)
+_DETAILS = 6
 _HEADER = struct.Struct("<q")
 
 
@@ -30,8 +30,8 @@ class Interest(NamedTuple):
     last_us: Ints
     """(remembered,) When each of the last `items` had its latest event."""
     details: Floats32
-    """(remembered, 5) That event's strength and liking; the sum of all the item's pulls, plain
-    and fading by visit; and the number of that visit."""
+    """(remembered, 6) That event's strength and liking; the sum of all the item's pulls, plain
+    and fading by visit; and the numbers of that visit and of the item's first."""
     history: Floats32
     """(dimensions + 1,) A slowly fading sum of item vectors, then the sum of its weights."""
 
@@ -95,13 +95,13 @@ def _absorb(
         visit = 1.0
         if count:
             visit = details[count - 1 - base, VISIT] + (time_us[e] > last_us[count - 1 - base])
-        total = habit = 0.0
+        total, habit, first_visit = 0.0, 0.0, visit
         at = _position(items, count, item[e])
         if at < 0:
             count += 1
         else:
             if at >= max(base, count - REMEMBERED):
-                total = details[at - base, COUNT]
+                total, first_visit = details[at - base, COUNT], details[at - base, FIRST_VISIT]
                 habit = details[at - base, HABIT] * HABIT_KEPT ** (
                     visit - details[at - base, VISIT]
                 )
@@ -113,6 +113,7 @@ def _absorb(
         items[count - 1], last_us[r] = item[e], time_us[e]
         details[r, STRENGTH], details[r, LIKING], details[r, VISIT] = strength[e], liking[e], visit
         details[r, COUNT], details[r, HABIT] = total + pull, habit + pull
+        details[r, FIRST_VISIT] = first_visit
         if item[e] < len(vectors):
             fade = HISTORY_KEPT ** strength[e] if strength[e] < 1 else HISTORY_KEPT
             for d in range(vectors.shape[1]):

@@ -7,7 +7,16 @@ import numpy as np
 
 from app.model.arrays import Floats, Floats32, Ints
 from app.model.compiled import kernel
-from app.model.ranking.interest import COUNT, HABIT, HABIT_KEPT, LIKING, STRENGTH, VISIT, Interest
+from app.model.ranking.interest import (
+    COUNT,
+    FIRST_VISIT,
+    HABIT,
+    HABIT_KEPT,
+    LIKING,
+    STRENGTH,
+    VISIT,
+    Interest,
+)
 from app.model.ranking.neighbours import Ints32, Neighbours
 from app.model.ranking.peers import peer_tables
 from app.model.ranking.ranker import Ranker
@@ -44,7 +53,7 @@ class Personal(NamedTuple):
 def describe(
     ranker: Ranker, trends: LiveTrends, interest: Interest, at_us: int, repeat: bool
 ) -> Personal:
-    vectors, neighbours, stickiness = ranker.affinity
+    vectors, neighbours, stickiness, _ = ranker.affinity
     attention = _attention(interest.last_us, interest.details, KEPT, RECENT)
     own_count = len(interest.last_us) if repeat else 0
     latest = interest.items[: -max(len(attention), own_count) - 1 : -1].astype(np.int64)
@@ -195,4 +204,5 @@ def _own(
         own[k, 9] = missed
         own[k, 10] = trend[AGE, k]
         own[k, 11] = own[k, 1] * (trend[MEDIUM, k] - trend[POPULARITY, k])
+        own[k, 12] = math.log(1 + visits - details[r, FIRST_VISIT])
     return own

@@ -20,6 +20,7 @@ from app.model.ranking.signals import (
     NEW_SURGE,
     PEER,
     PROFILE,
+    SMALL_BASKETS,
     SURGE,
     TASTE,
     TREND,
@@ -45,6 +46,7 @@ class Scorer:
         self._storage = np.zeros((self._vectors.stop, count), np.float32)
         self._storage[NEW_ITEM] = ranker.affinity.unknown(count)
         self._storage[ITEM_RATING, : len(terms.offsets)] = terms.offsets
+        self._storage[SMALL_BASKETS, : len(vectors)] = ranker.affinity.small_baskets
         self._storage[self._factors, : len(terms.factors)] = terms.factors.T
         self._storage[self._vectors, : len(vectors)] = vectors.T
         self._refresh_trends()

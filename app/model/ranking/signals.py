@@ -29,6 +29,7 @@ _ITEM = (
     Signal("new_item", 0.0),
     Signal("new_item_surge", 1.0, 0.0),
     Signal("item_rating", 0.5, 0.05),
+    Signal("small_baskets", 0.0),
 )
 _TASTE = (Signal("personal_rating", 1.0, 0.1),)
 # The item's vector dotted with an average of the user's.
@@ -63,6 +64,7 @@ _OWN = (
     Signal("repeat_missed", 0.0),
     Signal("repeat_age", 0.0),
     Signal("repeat_count_trend", 0.0),
+    Signal("repeat_chances", 0.0),
 )
 
 _GROUPS = (_TREND, _ITEM, _TASTE, _PROFILE, _PEER, _NEAR, _OWN)
@@ -76,7 +78,7 @@ _ENDS = np.cumsum([len(group) for group in _GROUPS]).tolist()
 TREND, ITEM, TASTE, PROFILE, PEER, NEAR, OWN = map(slice, [0, *_ENDS], _ENDS)
 TREND_COUNT, OWN_COUNT = len(_TREND), len(_OWN)
 _, SHORT, MEDIUM, _, POPULARITY, ESTABLISHED, SURGE, AGE = range(TREND.stop)
-NEW_ITEM, NEW_SURGE, ITEM_RATING = range(ITEM.start, ITEM.stop)
+NEW_ITEM, NEW_SURGE, ITEM_RATING, SMALL_BASKETS = range(ITEM.start, ITEM.stop)
 
 SITUATIONS = ("unknown", "novice_active", "novice_away", "regular_active", "regular_away")
 """Each has its own weights, and a user is a blend of them."""

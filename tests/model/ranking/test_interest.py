@@ -15,10 +15,10 @@ def plain_interest(ranker, history):
     visits = np.unique(history.time_us, return_inverse=True)[1] + 1
     columns = (history.item, history.time_us, visits, *ranker.scales.pulls(history))
     for item, time_us, visit, strength, liking in zip(*columns, strict=True):
-        *_, count, habit, last_visit = details.pop(item, (0, 0, 0))
+        *_, count, habit, last_visit, first_visit = details.pop(item, (0, 0, 0, visit))
         pull = strength * liking
         habit *= HABIT_KEPT ** (visit - last_visit)
-        details[item] = (strength, liking, count + pull, habit + pull, visit)
+        details[item] = (strength, liking, count + pull, habit + pull, visit, first_visit)
         if len(details) > REMEMBERED:
             del details[next(iter(details))]
         items.pop(item, None)
@@ -26,7 +26,7 @@ def plain_interest(ranker, history):
         if item < len(vectors):
             summed *= HISTORY_KEPT ** min(strength, 1)
             summed += np.append(pull * vectors[item], strength)
-    rows = np.reshape(list(details.values()), (-1, 5))
+    rows = np.reshape(list(details.values()), (-1, 6))
     return list(items), [items[item] for item in details], rows, summed
 
 

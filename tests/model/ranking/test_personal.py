@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 
 from app.model.ranking import Interest, absorb, count_trends, peers, personal
-from app.model.ranking.interest import COUNT, HABIT, HABIT_KEPT, LIKING, STRENGTH, VISIT
+from app.model.ranking.interest import (
+    COUNT,
+    FIRST_VISIT,
+    HABIT,
+    HABIT_KEPT,
+    LIKING,
+    STRENGTH,
+    VISIT,
+)
 from app.model.ranking.signals import AGE, MEDIUM, POPULARITY
 from app.model.ranking.trends import LiveTrends
 from tests.model.ranking.worlds import ITEMS, random_events, ranker_of, shoppers
@@ -88,6 +96,7 @@ def test_repeat_signals_match_their_plain_statement(user):
         np.log1p(missed),
         trend[AGE],
         count * (trend[MEDIUM] - trend[POPULARITY]),
+        np.log1p(visits - details[FIRST_VISIT]),
     )
     np.testing.assert_array_equal(user.found.items[: len(count)], user.latest)
     np.testing.assert_allclose(user.found.own.T, expected, atol=1e-5)
