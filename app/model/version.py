@@ -35,6 +35,8 @@ class Model:
     ranker: Ranker
     trends: Trends
     census: Census
+    validated_changes: int = 0
+    """How many changes the log had had when the weights and the readout were last fitted."""
 
     @classmethod
     def untrained(cls) -> Self:

@@ -42,7 +42,8 @@ class RatingParameters(TypedDict):
 class Summary(TypedDict):
     """`ratings` is null if the log had no ratings that differ. `validation` is on the newest 15%
     of the log, for a rating model fitted without it, to which the first `validation_iterations`
-    of `objective` belong. Its `log_loss` is the ranker's, whose weights were fitted there."""
+    of `objective` belong. Its `log_loss` is the ranker's, whose weights were fitted there. Until
+    5% of the log has changed, later versions keep these figures, and those weights."""
 
     events: int
     users: int

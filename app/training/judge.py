@@ -38,12 +38,18 @@ def validation_figures(holdout: Holdout) -> dict[str, float]:
     }
 
 
-def worse_than_the_mean(holdout: Holdout) -> str | None:
+def objection(new: Model, holdout: Holdout | None, active: Model | None, log: Log) -> str | None:
+    """Why the new model must not be published, if there is a reason."""
+    found = _worse_than_the_mean(holdout) if holdout else None
+    return found or (_worse_than_active(new.ratings, active, log) if active else None)
+
+
+def _worse_than_the_mean(holdout: Holdout) -> str | None:
     errors, baseline, _ = _holdout_errors(holdout)
     return _clearly_worse(errors, baseline, "the mean rating")
 
 
-def worse_than_active(new: RatingModel, active: Model, log: Log) -> str | None:
+def _worse_than_active(new: RatingModel, active: Model, log: Log) -> str | None:
     """On the ratings that have come since the active model was trained.
 
     The new model has seen them, so if it still loses, something has gone wrong.

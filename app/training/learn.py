@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.domain.values import SECOND_US
+from app.model.log import Log
 from app.model.ranking import RankerFit, RatingTerms, count_trends, fit_ranker
 from app.model.ratings.parameters import RatingModel
 from app.model.version import Model
@@ -15,10 +16,11 @@ from app.service.versions import Offset, RatingParameters, Summary, Variances
 from app.settings import Settings
 from app.training import judge
 from app.training.parts import Parts
-from app.training.ratings import RatingFit, fit_ratings
+from app.training.ratings import END_OF_TIME_US, RatingFit, can_resume, fit_ratings
 from app.training.snapshot import Snapshot
 
 HEAD_SHARE = 0.85
+TOP_UP_SHARE = 0.05
 
 Report = Callable[[str, float, Sequence[float] | None], None]
 """Is told the stage, the share of the whole run that is done, and EM's objective so far."""
@@ -27,16 +29,17 @@ Report = Callable[[str, float, Sequence[float] | None], None]
 class Learned(NamedTuple):
     model: Model
     summary: Summary
-    objection: str | None
+    objection: str | None = None
     """Why it must not be published."""
 
 
 def learn(
-    snapshot: Snapshot, parts: Parts, *, active: Model | None, settings: Settings, report: Report
+    snapshot: Snapshot, parts: Parts, *, last: Learned | None, settings: Settings, report: Report
 ) -> Learned:
-    """With no active model, start from nothing."""
-    started_s, log = time.monotonic(), snapshot.recent
-    cut_us = int(np.quantile(log.events.time_us, HEAD_SHARE, method="higher"))
+    """`last` is the active model. Without it, start from nothing."""
+    started_s, log, active = time.monotonic(), snapshot.recent, last.model if last else None
+    kept = last if last and _is_top_up(last.model, snapshot, settings) else None
+    cut_us = END_OF_TIME_US if kept else _cut_us(log)
     ratings = fit_ratings(
         snapshot,
         parts,
@@ -45,19 +48,21 @@ def learn(
         settings=settings,
         progress=lambda share, objective: report("ratings", 0.1 + 0.55 * share, objective),
     )
-    ranker, ranker_figures = _fit_ranker(snapshot, ratings, cut_us, active, report)
+    ranker, figures = _fit_ranker(snapshot, ratings, cut_us, active, report)
+    if kept:
+        old, figures = kept.model.ranker, kept.summary["validation"]
+        ranker = replace(ranker, weights=old.weights, usual_situation=old.usual_situation)
+    elif ratings.holdout:
+        figures = judge.validation_figures(ratings.holdout) | figures
     census = snapshot.census
-    if ratings.model.is_trained:
-        census = replace(census, evidence_sums=np.zeros((2, 0)))
     model = Model(
-        ratings.model, ranker, count_trends(ranker, log.events, snapshot.item_count), census
+        ratings.model,
+        ranker,
+        count_trends(ranker, log.events, snapshot.item_count),
+        replace(census, evidence_sums=np.zeros((2, 0))) if ratings.model.is_trained else census,
+        kept.model.validated_changes if kept else snapshot.changes,
     )
-
     judge.check_finite(model)
-    holdout = ratings.holdout
-    objection = judge.worse_than_the_mean(holdout) if holdout else None
-    if active and not objection:
-        objection = judge.worse_than_active(model.ratings, active, log)
     summary = Summary(
         events=snapshot.events,
         users=snapshot.users,
@@ -66,11 +71,22 @@ def learn(
         training_s=round(time.monotonic() - started_s, 3),
         objective=ratings.objective,
         validation_iterations=ratings.validation_iterations,
-        validation=(judge.validation_figures(holdout) if holdout else {}) | ranker_figures,
+        validation=figures,
         ratings=_parameters(model.ratings) if model.ratings.is_trained else None,
         ranker_weights=ranker.weights_by_name(),
     )
-    return Learned(model, summary, objection)
+    return Learned(model, summary, judge.objection(model, ratings.holdout, active, log))
+
+
+def _cut_us(log: Log) -> int:
+    return int(np.quantile(log.events.time_us, HEAD_SHARE, method="higher"))
+
+
+def _is_top_up(active: Model, snapshot: Snapshot, settings: Settings) -> bool:
+    """After few changes the tail is nearly the same, and so is what it would say: hold none out."""
+    ratings = int(snapshot.rating_counts.sum())
+    is_small = snapshot.changes - active.validated_changes < TOP_UP_SHARE * snapshot.events
+    return is_small and (not ratings or can_resume(active.ratings, ratings, settings))
 
 
 def nothing_learned() -> Learned:
@@ -87,7 +103,7 @@ def nothing_learned() -> Learned:
         ratings=None,
         ranker_weights=model.ranker.weights_by_name(),
     )
-    return Learned(model, summary, None)
+    return Learned(model, summary)
 
 
 def _fit_ranker(

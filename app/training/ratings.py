@@ -18,7 +18,7 @@ from app.settings import Settings
 from app.training.parts import Parts
 from app.training.snapshot import Snapshot
 
-_END_OF_TIME_US = np.iinfo(np.int64).max
+END_OF_TIME_US = np.iinfo(np.int64).max
 _UNCALIBRATED_DRIFT = 0.01
 _CHECK_EVERY, _PATIENCE, _CHECKED_RATINGS = 4, 2, 200_000
 _MIN_ITERATIONS, _MAX_ITERATIONS = 4, 32
@@ -82,7 +82,7 @@ def fit_ratings(
         del trials  # and with it the parts as they were laid out
         result.holdout, result.tastes = _hold_out(trial, snapshot.recent, cut_us)
         start, result.validation_iterations = result.holdout.model, len(result.objective)
-    *_, model = run_em(ratings, counts, _END_OF_TIME_US, last)
+    *_, model = run_em(ratings, counts, END_OF_TIME_US, last)
     result.model = replace(
         model,
         item_drift=start.item_drift if start else _UNCALIBRATED_DRIFT,
@@ -96,20 +96,19 @@ def _can_teach(ratings: Log) -> bool:
     return ratings.size > 0 and Scale.measure(ratings.events.rating).sd > 0
 
 
-def _plan(active: Model | None, ratings: int, settings: Settings) -> tuple[RatingModel | None, int]:
-    """The model to start from, and the most iterations: as many as there is news for.
-
-    EM never revives a factor that a smaller log could not support, so a doubled log starts afresh.
-    """
-    iterations = min(max(_EFFORT_RATINGS // ratings, _MIN_ITERATIONS), _MAX_ITERATIONS)
-    if active is None:
-        return None, iterations
-    last = active.ratings
+def can_resume(last: RatingModel, ratings: int, settings: Settings) -> bool:
+    """EM never revives a factor that a smaller log could not support, so doubling starts afresh."""
     is_alike = (last.factors, last.dynamics.step_us) == (settings.factors, settings.step_us)
-    if not is_alike or ratings >= 2 * last.cold_ratings:
+    return is_alike and ratings < 2 * last.cold_ratings
+
+
+def _plan(active: Model | None, ratings: int, settings: Settings) -> tuple[RatingModel | None, int]:
+    """The model to start from, and the most iterations: as many as there is news for."""
+    iterations = min(max(_EFFORT_RATINGS // ratings, _MIN_ITERATIONS), _MAX_ITERATIONS)
+    if active is None or not can_resume(active.ratings, ratings, settings):
         return None, iterations
     news = abs(1 - active.census.ratings.counts.sum() / ratings)
-    return last, max(round(min(2 * news, 1) * iterations), 1)
+    return active.ratings, max(round(min(2 * news, 1) * iterations), 1)
 
 
 def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingModel:

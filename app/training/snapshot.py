@@ -28,6 +28,7 @@ _MIN_PART_EVENTS, _MAX_PART_EVENTS = 20_000, 500_000
 @dataclass(frozen=True)
 class Snapshot:
     cursor: feed.Cursor
+    changes: int
     users: int
     census: Census
     rating_counts: Ints
@@ -48,7 +49,7 @@ def take_snapshot(
 ) -> Snapshot | None:
     """None if the log is empty. The parts depend on the log alone, not on who will read them."""
     with database.snapshot() as tx:
-        cursor, size = feed.ends(tx), items.size(tx)
+        cursor, changes, size = feed.ends(tx), feed.changes(tx), items.size(tx)
         total, recent_from_us = _extent(tx)
         part_events = min(max(-(-total // _PARTS), _MIN_PART_EVENTS), _MAX_PART_EVENTS)
         census, counts, recent, user_count = _empty_census(size), np.zeros(size, np.int64), [], 0
@@ -60,7 +61,9 @@ def take_snapshot(
             census, user_count = _counted(census, log), user_count + log.user_count
             recent.append(log.where(log.events.time_us >= recent_from_us))
             progress(float(census.item_events.sum()) / total)
-    return Snapshot(cursor, user_count, census, counts, Log.join(recent)) if recent else None
+    if not recent:
+        return None
+    return Snapshot(cursor, changes, user_count, census, counts, Log.join(recent))
 
 
 def _extent(tx: Transaction) -> tuple[int, int]:

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import closing
-from typing import NoReturn
+from typing import NoReturn, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -12,8 +12,10 @@ from app.domain.errors import DriftrecError, SetupError, UnavailableError
 from app.domain.jobs import Job, Status
 from app.service import jobs
 from app.service.core import Service
+from app.service.versions import Summary
 from app.store import feed, models
-from app.training.learn import learn, nothing_learned
+from app.store.database import Transaction
+from app.training.learn import Learned, learn, nothing_learned
 from app.training.lease import Lease, LeaseLostError, Watch, claim
 from app.training.parts import LocalParts, Parts
 from app.training.publish import publish, snapshot_number, tidy
@@ -52,16 +54,14 @@ def run_job(service: Service, lease: Lease) -> Job | None:
 
 def _train(service: Service, lease: Lease) -> Job:
     with service.database.snapshot() as tx:
-        version, start_cursor = models.get_control(tx).active_version, feed.ends(tx)
-        has_model = version != models.UNTRAINED
-        active = models.load(tx, version)[0] if has_model and not lease.job.fresh else None
+        start_cursor, last = feed.ends(tx), None if lease.job.fresh else _active(tx)
     with closing(_open_parts(service, lease.job)) as parts:
         snapshot = take_snapshot(
             service.database, parts.add, lambda share: lease.report("reading", 0.1 * share)
         )
         if snapshot is not None:
             learned = learn(
-                snapshot, parts, active=active, settings=service.settings, report=lease.report
+                snapshot, parts, last=last, settings=service.settings, report=lease.report
             )
         elif lease.job.fresh and any(start_cursor):  # everyone has been erased
             learned = nothing_learned()
@@ -71,6 +71,14 @@ def _train(service: Service, lease: Lease) -> Job:
         return _end(lease, "skipped", learned.objection)
     lease.report("publishing", 0.95)
     return publish(service, lease, learned, snapshot.cursor if snapshot else start_cursor)
+
+
+def _active(tx: Transaction) -> Learned | None:
+    version = models.get_control(tx).active_version
+    for entry in models.versions(tx):
+        if entry.version == version:
+            return Learned(models.load(tx, version)[0], cast(Summary, entry.summary))
+    return None
 
 
 def _end(lease: Lease, status: Status, reason: str) -> Job:

@@ -64,6 +64,18 @@ def test_a_run_starts_from_the_last_model_until_the_log_has_doubled(local):
     assert starts[::-1] == [False, True, False]
 
 
+def test_a_tail_is_held_out_again_once_enough_has_changed(local):
+    local.tell(two_camps())
+    for step in range(3):
+        local.retrain()
+        local.tell(event(f"new{step}", f"r{n}", 5, START + n) for n in range(15))
+        local.tell(event(f"new{step}", f"b{n}", 1, START + n) for n in range(15))
+    third, second, first = local.read("admin", "models")["models"]
+    assert [m["validation_iterations"] > 0 for m in (first, second, third)] == [True, False, True]
+    assert first["ranker_weights"] == second["ranker_weights"] != third["ranker_weights"]
+    assert first["objective"][-1] != second["objective"][-1]
+
+
 def test_changed_settings_take_effect_at_the_next_run(local, start, sqlite_url):
     local.tell(two_camps())
     local.retrain()
