@@ -2,6 +2,8 @@
 
 import logging
 import sys
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 
 import orjson
@@ -9,31 +11,46 @@ import orjson
 from app.domain.values import SECOND_US, format_time
 from app.settings import Settings
 
+Fields = Mapping[str, object]
+
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
 class _Formatter(logging.Formatter):
-    def __init__(self, *, as_json: bool) -> None:
-        super().__init__()
-        self._as_json = as_json
+    as_json = False
 
     def format(self, record: logging.LogRecord) -> str:
-        line = {
-            "time": format_time(round(record.created * SECOND_US)),
-            "level": record.levelname.lower(),
-            "request_id": request_id.get(),
-            "message": record.getMessage().encode(errors="backslashreplace").decode(),
-            "traceback": self.formatException(record.exc_info) if record.exc_info else None,
-        }
-        present = {name: value for name, value in line.items() if value}
-        if self._as_json:
-            return orjson.dumps(present | getattr(record, "fields", {})).decode()
-        return " ".join(present.values())
+        message = record.getMessage().encode(errors="backslashreplace").decode()
+        time_us, level = round(record.created * SECOND_US), record.levelname.lower()
+        trace = {"traceback": self.formatException(record.exc_info)} if record.exc_info else {}
+        line = self.line(time_us, level, request_id.get(), message, trace)
+        return line if self.as_json else " ".join([line, *trace.values()])
+
+    def line(
+        self, time_us: int, level: str, request: str | None, message: str, fields: Fields
+    ) -> str:
+        """`fields` show only in JSON."""
+        known = {"time": format_time(time_us), "level": level}
+        known |= {"request_id": request, "message": message} if request else {"message": message}
+        return (
+            orjson.dumps({**known, **fields}).decode() if self.as_json else " ".join(known.values())
+        )
+
+
+_formatter = _Formatter()
+
+
+def write_lines(lines: Iterable[tuple[int, str | None, str, Fields]]) -> None:
+    """At level info, in one write. Each has its time, request id, message and fields."""
+    text = "".join([_formatter.line(line[0], "info", *line[1:]) + "\n" for line in lines])
+    with suppress(OSError):  # a full disk or a closed pipe must not stop the service
+        sys.stderr.write(text)
 
 
 def configure_logging(settings: Settings) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter(as_json=settings.log_format == "json"))
+    _formatter.as_json = settings.log_format == "json"
+    handler.setFormatter(_formatter)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("app").setLevel(settings.log_level.upper())

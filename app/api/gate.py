@@ -10,21 +10,23 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.answers import problem
 from app.api.metrics import observe_request
+from app.api.request_log import RequestLog
 from app.logs import request_id
 
 _USABLE_ID = re.compile(rb"[\w.:-]{1,100}")
 _CLIENT_LEFT = 499
 
-_log = logging.getLogger("app.requests")
+_log = logging.getLogger(__name__)
 
 
 class Gate:
     def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+        self._app, self._request_log = app, RequestLog()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
-            return await self._app(scope, receive, send)
+            await self._app(scope, receive, self._request_log.flushing(send))
+            return
         # The server has decoded %2F, which would split an id in two. `Route` decodes each part.
         scope["path"] = scope["raw_path"].partition(b"?")[0].decode(errors="surrogateescape")
         started_s, status, this_id = time.perf_counter(), 0, _request_id(scope)
@@ -49,9 +51,10 @@ class Gate:
             detail = f"an internal error; the log has it under the request id {this_id.decode()}"
             await problem(detail, 500)(scope, receive, send_with_id)
         finally:
-            _note(scope, status, time.perf_counter() - started_s)
+            answered = *_route(scope), status, time.perf_counter() - started_s
+            observe_request(*answered)
+            self._request_log.add(*answered)
             request_id.reset(token)
-        return None
 
 
 def _request_id(scope: Scope) -> bytes:
@@ -61,13 +64,8 @@ def _request_id(scope: Scope) -> bytes:
     return b"%016x" % random.getrandbits(64)
 
 
-def _note(scope: Scope, status: int, seconds: float) -> None:
-    """By the route's pattern: a path holds users' ids, which must not outlive their erasure."""
+def _route(scope: Scope) -> tuple[str, str]:
+    """By its pattern: a path holds users' ids, which must not outlive their erasure."""
     route = scope.get("route")
     is_known = route is not None and scope["method"] in (getattr(route, "methods", None) or ())
-    method, pattern = (scope["method"], scope["route"].path) if is_known else ("other", "other")
-    observe_request(method, pattern, status, seconds)
-    if _log.isEnabledFor(logging.INFO) and not (pattern.startswith("/health") and status == 200):
-        ms = round(1000 * seconds, 2)
-        fields = {"method": method, "route": pattern, "status": status, "ms": ms}
-        _log.info("%s %s %d %s ms", method, pattern, status, ms, extra={"fields": fields})
+    return (scope["method"], scope["route"].path) if is_known else ("other", "other")

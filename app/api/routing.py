@@ -6,7 +6,7 @@ any size, and reads them before it checks the key. An endpoint here may take `se
 """
 
 import inspect
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 from urllib.parse import parse_qsl, unquote
@@ -14,6 +14,7 @@ from urllib.parse import parse_qsl, unquote
 from fastapi import Depends, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, TypeAdapter, ValidationError
+from starlette.types import Receive, Scope, Send
 
 from app.api.access import Access
 from app.api.answers import Problem, explain, json_response
@@ -58,6 +59,7 @@ class Route(APIRoute):
     ) -> None:
         self.access, self._quick = access, quick
         super().__init__(path, endpoint, **docs)
+        self.app = self._serve
         hints = get_type_hints(endpoint, include_extras=True)
         self._wanted = hints.keys() - {"return"}
         self._is_async = inspect.iscoroutinefunction(endpoint)
@@ -69,8 +71,9 @@ class Route(APIRoute):
             n for n, field in fields.items() if get_origin(field.annotation) is list
         }
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self._handle
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        response = await self._handle(Request(scope, receive))
+        await response(scope, receive, send)
 
     async def _handle(self, request: Request) -> Response:
         runtime = _runtime(request)

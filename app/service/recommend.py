@@ -9,6 +9,7 @@ from app.domain.events import Event, event_key
 from app.model.arrays import Array, Floats, Ints
 from app.model.lists import thompson
 from app.model.lists.questions import most_telling
+from app.model.lists.top import rounded
 from app.service.catalogue import find_on_shelf
 from app.service.core import Service
 from app.service.lists import ItemList, ListOptions, Viewer, describe, make_list, viewer
@@ -52,8 +53,7 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
     who = _user_viewer(service, user_id, options)
     item_ids = list(dict.fromkeys(item_ids))
     slots = who.live.slots(item_ids)
-    scores = _scores(service, who, options, int(slots.max(initial=0)) + 1)[slots]
-    values = scores.astype(float).round(4 if scores.dtype == np.float32 else 10)
+    values = rounded(_scores(service, who, options, int(slots.max(initial=0)) + 1)[slots])
     listed = np.flatnonzero(~np.isin(slots, who.live.shelf.unlisted())).tolist()
     order = sorted(listed, key=lambda n: (-values[n], item_ids[n]))
     return describe(

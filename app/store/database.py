@@ -208,7 +208,8 @@ def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute("PRAGMA synchronous=FULL")
     connection.execute("PRAGMA secure_delete=ON")
     connection.execute("PRAGMA cache_size=-16000")
-    connection.execute(f"PRAGMA journal_size_limit={16 * 2**20}")
+    connection.execute("PRAGMA wal_autocheckpoint=4000")
+    connection.execute(f"PRAGMA journal_size_limit={20 * 2**20}")
 
 
 def _set_up_postgres(connection: Any, _record: object) -> None:

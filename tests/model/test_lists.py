@@ -12,8 +12,8 @@ def test_top_equals_a_full_sort(dtype):
         (0, 3, 2),
         (5, 9, 2),
         (300, 10, 4),
-        (9000, 11, 3),
-        (9000, 11, 9999),
+        (9000, 4, 3),
+        (9000, 3, 9999),
     ]:
         for share_out in (0, 0.5, 0.999):
             scores = random.integers(levels, size=size).astype(dtype) / 8
