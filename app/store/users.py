@@ -51,7 +51,9 @@ _PAGE_ROWS = (
     .limit(given("limit"))
 )
 _PAGE = Query(_PAGE_ROWS)
-_PREFIX_PAGE = Query(_PAGE_ROWS.where(users.c.user_id.between(given("low"), given("high"))))
+_PREFIX_PAGE = Query(  # PostgreSQL takes no COLLATE inside a BETWEEN
+    _PAGE_ROWS.where(users.c.user_id >= given("low"), users.c.user_id <= given("high"))
+)
 _STALE_PAGE = Query(
     _PAGE_ROWS.where(
         or_(users.c.model_version.is_(None), users.c.model_version != given("version"))
