@@ -1,8 +1,9 @@
 # Each target sets up what it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo install test lint bench peers docs
+.PHONY: demo install test test-processes lint bench peers docs
 
 demo: .venv/.app ## Serve generated data, with the dashboard
 	$(BIN)/driftrec demo
@@ -10,7 +11,10 @@ demo: .venv/.app ## Serve generated data, with the dashboard
 install: .venv/.app ## Put the command in .venv/bin
 
 test: .venv/.test ## Run the tests
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m 'not processes'
+
+test-processes: .venv/.test ## Run those that crash, replicate and fuzz real servers
+	$(PYTEST) -m processes
 
 lint: .venv/.test .venv/.lint ## Check style, types and layers
 	$(BIN)/ruff check

@@ -32,7 +32,7 @@ cli.command()(serving.migrate)
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # by default, a third of an import goes on looking for cycles
+    gc.set_threshold(10_000)  # by default, a third of an import goes on looking for cycles
     if isinstance(sys.stdout, io.TextIOWrapper):  # reports quote files, whatever the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
