@@ -11,8 +11,8 @@ AGREEMENT = 0.002
 COVERAGE = (0.88, 0.93)
 # The file, the highest RMSE and the lowest nDCG@10: a little short of docs/accuracy.md.
 LOGS = {
-    "ml-latest-small": ("ratings.csv", 0.792, 0.070),
-    "movietweetings": ("ratings.dat", 1.565, 0.106),
+    "ml-latest-small": ("ratings.csv", 0.780, 0.076),
+    "movietweetings": ("ratings.dat", 1.565, 0.124),
     "online-retail": ("purchases.csv.gz", None, 0.295),
 }
 
