@@ -108,5 +108,8 @@ def _load_app(settings: Settings) -> Any:
     from app.api.application import create_app
 
     app = create_app(settings)
+    # A request lets go of the GIL dozens of times, and by default waits 5 ms for it each time
+    # while another thread loads a model or reads a batch.
+    sys.setswitchinterval(0.0005)
     gc.freeze()  # or each full collection walks everything that the imports made
     return app

@@ -11,6 +11,7 @@ from app.service.record import Outcome, Submission, record
 
 MAX_WAITING_EVENTS = 100_000
 _GROUP_EVENTS = 2_000
+_GATHERING_TURNS = 4
 
 
 class _Waiting(NamedTuple):
@@ -47,6 +48,7 @@ class Recorder:
 
     async def _drain(self) -> None:
         while self._queue:
+            await self._gather()
             group = [self._queue.popleft()]
             size = len(group[0].submission.events)
             while self._queue and size + len(self._queue[0].submission.events) <= _GROUP_EVENTS:
@@ -54,6 +56,15 @@ class Recorder:
                 size += len(group[-1].submission.events)
             await self._commit(group)
             self._waiting_events -= size
+
+    async def _gather(self) -> None:
+        """While requests keep coming, let them join: a commit has a large fixed cost."""
+        for _ in range(_GATHERING_TURNS):
+            waiting = len(self._queue)
+            await asyncio.sleep(0)  # a request takes one turn of the loop to be read,
+            await asyncio.sleep(0)  # and one to get here
+            if len(self._queue) == waiting:
+                return
 
     async def _commit(self, group: list[_Waiting]) -> None:
         submissions = [waiting.submission for waiting in group]
