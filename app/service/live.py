@@ -119,9 +119,7 @@ class Live:
         for categories, family in families.items():
             peers = np.concatenate([np.zeros(0, np.int64), *map(peers_in.__getitem__, categories)])
             numbers = np.array(family)
-            factors = self.predictor.adopt(numbers, peers)
-            for item in family:
-                self.scorer.adopt(item, peers, factors)
+            self.scorer.adopt(numbers, peers, self.predictor.adopt(numbers, peers))
             self._copy_offsets(numbers)
 
     def _peers(self, category: str) -> Ints:

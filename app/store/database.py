@@ -17,7 +17,9 @@ from app.store.query import Query
 Row = tuple[Any, ...]
 Url = URL
 
-_LOCK_WAIT_S = 30
+_LOCK_WAIT_S, _RETRY_S = 30, 0.002
+# On SQLite a read that turns into a write fails at once, whatever the timeout.
+_SQLITE_WRITE, _POSTGRES_WRITE = "BEGIN IMMEDIATE", "BEGIN ISOLATION LEVEL READ COMMITTED"
 _POSTGRES_DEFAULTS = {
     "connect_timeout": "5",
     "keepalives_idle": "15",
@@ -118,9 +120,7 @@ class Database:
 
     def write(self) -> AbstractContextManager[Transaction]:
         """Durable once the block has ended without an error."""
-        # On SQLite a read that turns into a write fails at once, whatever the timeout.
-        mode = "IMMEDIATE" if self.is_sqlite else "ISOLATION LEVEL READ COMMITTED"
-        return self._transaction(f"BEGIN {mode}")
+        return self._transaction(_SQLITE_WRITE if self.is_sqlite else _POSTGRES_WRITE)
 
     @contextmanager
     def _transaction(self, begin: str | None) -> Iterator[Transaction]:
@@ -129,8 +129,10 @@ class Database:
         except self._outages as error:
             raise self.explain(error) from None
         try:
-            cursor = connection.cursor()
-            if begin:
+            cursor: Any = connection.cursor()
+            if begin == _SQLITE_WRITE:
+                _insist(cursor, begin)
+            elif begin:
                 cursor.execute(begin)
             yield Transaction(cursor, is_sqlite=self.is_sqlite)
             if begin:
@@ -194,17 +196,27 @@ def _parse_url(text: str | URL) -> URL:
     )
 
 
-def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    # Processes that create the file together race for this switch, and SQLite does not wait.
+def _insist(cursor: sqlite3.Cursor, statement: str) -> None:
+    """Try every few milliseconds while the file is locked. SQLite's own wait slows to a try every
+    100 ms, and so keeps missing the gaps between an import's chunks."""
     deadline = time.monotonic() + _LOCK_WAIT_S
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode=WAL")
-            break
-        except sqlite3.OperationalError as error:
-            if "locked" not in str(error) or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)
+    cursor.execute("PRAGMA busy_timeout=0")
+    try:
+        while True:
+            try:
+                cursor.execute(statement).fetchall()
+                return
+            except sqlite3.OperationalError as error:
+                if "locked" not in str(error) or time.monotonic() > deadline:
+                    raise
+            time.sleep(_RETRY_S)
+    finally:
+        cursor.execute(f"PRAGMA busy_timeout={1000 * _LOCK_WAIT_S}").fetchall()
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    # Processes that create the file together race for this switch.
+    _insist(connection.cursor(), "PRAGMA journal_mode=WAL")
     connection.execute("PRAGMA synchronous=FULL")
     connection.execute("PRAGMA secure_delete=ON")
     connection.execute("PRAGMA cache_size=-16000")

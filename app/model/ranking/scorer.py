@@ -94,13 +94,13 @@ class Scorer:
         """Replace these items' `RatingTerms.offsets`."""
         self._matrix[ITEM_RATING, items] = offsets
 
-    def adopt(self, item: int, peers: Ints, factors: Floats) -> None:
-        """Place an item that the fit did not see among its peers, such as its category."""
-        self.grow(item + 1)
-        self._matrix[self._factors, item] = factors
+    def adopt(self, items: Ints, peers: Ints, factors: Floats) -> None:
+        """Place items that the fit did not see among their peers, such as their category."""
+        self.grow(int(items.max()) + 1)
+        self._matrix[self._factors, items] = factors[:, None]
         directions = self.directions(peers)
         known = directions[directions.any(axis=1)]
-        self._matrix[self._vectors, item] = known.mean(axis=0) if len(known) else 0
+        self._matrix[self._vectors, items] = known.mean(axis=0)[:, None] if len(known) else 0
 
     def scores(self, interest: Interest, taste: Floats, at_us: int, repeat: bool) -> Floats32:
         """(items,) Log-odds, up to a constant. Without `repeat`, the caller must still leave out

@@ -139,8 +139,8 @@ def test_similar_items_are_those_of_the_same_group(served):
 
 
 def test_an_adopted_item_goes_to_the_users_of_its_peers(served):
-    served.scorer.adopt(ITEMS, np.arange(0, 40, 2), np.zeros(0))
-    served.scorer.adopt(ITEMS + 1, np.arange(1, 40, 2), np.zeros(0))
+    served.scorer.adopt(np.array([ITEMS]), np.arange(0, 40, 2), np.zeros(0))
+    served.scorer.adopt(np.array([ITEMS + 1]), np.arange(1, 40, 2), np.zeros(0))
     for user in (0, 1):
         scores = served.scores(two_groups().history(user))
         assert scores[ITEMS + user] > scores[ITEMS + 1 - user]
