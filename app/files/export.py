@@ -4,13 +4,13 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import islice
 from typing import Any, Literal
 
 import orjson
 
+from app.domain.batches import batched
 from app.domain.events import Event
-from app.domain.values import format_time
+from app.domain.values import format_optional_time
 from app.files.ids import protect
 
 _NAMES = ("user_id", "item_id", "rating", "timestamp", "type", "weight", "event_id")
@@ -19,8 +19,7 @@ _PIECE_EVENTS = 2000
 
 def write_events(events: Iterable[Event], format: Literal["csv", "jsonl"]) -> Iterator[bytes]:
     """UTF-8, in pieces of some thousand events."""
-    remaining = iter(events)
-    batches = iter(lambda: list(islice(remaining, _PIECE_EVENTS)), [])
+    batches = batched(events, _PIECE_EVENTS)
     return _write_csv(batches) if format == "csv" else map(_json_lines, batches)
 
 
@@ -29,7 +28,15 @@ def _write_csv(batches: Iterator[list[Event]]) -> Iterator[bytes]:
     yield _csv_lines([_NAMES])
     for events in batches:
         yield _csv_lines(
-            (cell(user), cell(item), rating, _iso(time_us), cell(type), weight, cell(event_id))
+            (
+                cell(user),
+                cell(item),
+                rating,
+                format_optional_time(time_us),
+                cell(type),
+                weight,
+                cell(event_id),
+            )
             for user, item, rating, time_us, type, weight, event_id in events
         )
 
@@ -44,11 +51,7 @@ def _json_lines(events: list[Event]) -> bytes:
     """Each line is a valid body for POST /v1/ratings."""
     lines = []
     for event in events:
-        values = (*event[:3], _iso(event.time_us), *event[4:])
+        values = (*event[:3], format_optional_time(event.time_us), *event[4:])
         pairs = zip(_NAMES, values, strict=True)
         lines.append(orjson.dumps({name: value for name, value in pairs if value is not None}))
     return b"\n".join(lines) + b"\n"
-
-
-def _iso(time_us: int | None) -> str | None:
-    return None if time_us is None else format_time(time_us)

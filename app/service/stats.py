@@ -62,7 +62,7 @@ def stats(service: Service) -> Stats:
         return Stats(
             users=users.count(tx),
             items=items.count(tx),
-            events=sum(counters.events_by_day(tx).values()),
+            events=counters.event_count(tx),
             model_version=live.version,
             rating_scale=scale if live.ratings.count > 0 else None,
             live_error=_pooled(counters.errors_by_hour(tx, service.clock() - DAY_US).values()),
@@ -93,7 +93,7 @@ def _pooled(parts: Collection[Errors]) -> LiveError:
 
 def event_count(service: Service) -> int:
     with service.database.read() as tx:
-        return sum(counters.events_by_day(tx).values())
+        return counters.event_count(tx)
 
 
 def changes(service: Service) -> int:

@@ -5,14 +5,15 @@ import marshal
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from itertools import chain, islice
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
 from typing_extensions import TypedDict
 
+from app.domain.batches import batched
 from app.domain.events import Event
 from app.files import CheckedFile, read_events, read_items
 from app.files.options import ReadOptions
@@ -22,7 +23,6 @@ from app.service.record import Submission, compare
 from app.service.revise import revise_lazily
 from app.store import events, items, users
 
-T = TypeVar("T")
 Progress = Callable[[str, float], None]
 """Is told a stage and the share of it that is done."""
 
@@ -68,7 +68,7 @@ def import_events(
         now_us=now_us,
         progress=lambda share: progress("checking", share),
     ) as checked:
-        for chunk in () if dry_run else _chunks(_by_user(checked.chunks()), _CHUNK_EVENTS):
+        for chunk in () if dry_run else batched(_by_user(checked.chunks()), _CHUNK_EVENTS):
             with service.commit() as commit:
                 change, (outcomes,) = compare(commit.tx, [Submission(chunk, now_us)], numbers)
                 if change.added or change.new_items:
@@ -128,10 +128,10 @@ def _by_user(chunks: Iterable[list[Event]]) -> Iterator[Event]:
     all over the table."""
     with ExitStack() as files:
         runs = []
-        for run in _chunks(chain.from_iterable(chunks), _RUN_EVENTS):
+        for run in batched(chain.from_iterable(chunks), _RUN_EVENTS):
             run.sort(key=itemgetter(0))
             runs.append(file := files.enter_context(TemporaryFile()))
-            for block in _chunks(map(tuple, run), _BLOCK_EVENTS):
+            for block in batched(map(tuple, run), _BLOCK_EVENTS):
                 data = marshal.dumps(block)
                 file.write(len(data).to_bytes(4) + data)
         yield from map(Event._make, heapq.merge(*map(_read_run, runs), key=itemgetter(0)))
@@ -141,9 +141,3 @@ def _read_run(file: IO[bytes]) -> Iterator[tuple[Any, ...]]:
     file.seek(0)
     while size := int.from_bytes(file.read(4)):
         yield from marshal.loads(file.read(size))
-
-
-def _chunks(values: Iterable[T], size: int) -> Iterator[list[T]]:
-    remaining = iter(values)
-    while chunk := list(islice(remaining, size)):
-        yield chunk

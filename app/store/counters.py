@@ -49,6 +49,10 @@ def events_by_day(tx: Transaction) -> dict[int, int]:
     return {day: int(count) for day, count in tx.all(_ACTIVITY) if count}
 
 
+def event_count(tx: Transaction) -> int:
+    return sum(events_by_day(tx).values())
+
+
 def errors_by_hour(tx: Transaction, since_us: int) -> dict[int, Errors]:
     """By time of arrival, in hours since the epoch, oldest first."""
     rows = tx.all(_ERRORS, since=since_us // HOUR_US)

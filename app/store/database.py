@@ -84,6 +84,7 @@ class Database:
         self.url = _parse_url(url)
         """Printing it hides the password."""
         self.is_sqlite = self.url.drivername == "sqlite"
+        self.begin_write = _SQLITE_WRITE if self.is_sqlite else _POSTGRES_WRITE
         self.engine = create_engine(
             self.url,
             isolation_level="AUTOCOMMIT",  # transactions begin and end below, explicitly
@@ -120,7 +121,7 @@ class Database:
 
     def write(self) -> AbstractContextManager[Transaction]:
         """Durable once the block has ended without an error."""
-        return self._transaction(_SQLITE_WRITE if self.is_sqlite else _POSTGRES_WRITE)
+        return self._transaction(self.begin_write)
 
     @contextmanager
     def _transaction(self, begin: str | None) -> Iterator[Transaction]:

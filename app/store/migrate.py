@@ -23,7 +23,7 @@ def migrate(database: Database) -> bool:
             if _revision(connection) == REVISION:
                 return False
             run = connection.exec_driver_sql
-            run("BEGIN IMMEDIATE" if database.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED")
+            run(database.begin_write)
             try:
                 if not database.is_sqlite:
                     run("SET LOCAL lock_timeout = 0")
