@@ -117,19 +117,31 @@ def test_each_replica_follows_the_other_within_a_second(cluster):
     """Lists never wait for the feed, so only a replica's own polling can bring these."""
     delays_s = {"model": [], "trend": [], "catalogue": []}
 
-    def measure(kind, reader, is_shown):
+    def ranked(client, hit):
+        """Its place in a whole list would depend on weights that were fitted to random traffic."""
+        return client.post("/v1/users/nobody/rank", json={"item_ids": [hit]}).json()
+
+    def measure(kind, reader, hit, is_shown):
         started_s = time.monotonic()
-        eventually(lambda: is_shown(reader.get("/v1/trending?k=1").json()))
+        eventually(lambda: is_shown(ranked(reader, hit)))
         delays_s[kind].append(time.monotonic() - started_s)
 
     def go_round(hit, writer, reader):
         version = writer.post("/v1/admin/retrain?wait=true").json()["model_version"]
-        measure("model", reader, lambda answer: answer["model_version"] == version)
+        measure("model", reader, hit, lambda answer: answer["model_version"] == version)
+        (before,) = ranked(reader, hit)["items"]
         burst = [event(f"fan{n}", hit, 5, START + 60 * DAY + n) for n in range(300)]
         writer.post("/v1/ratings/batch", json={"ratings": burst}).raise_for_status()
-        measure("trend", reader, lambda answer: ids(answer) == [hit])
+        rating = pytest.approx(ranked(writer, hit)["items"][0]["rating"])
+        assert before["rating"] != rating
+
+        def shows_the_burst(answer):
+            (entry,) = answer["items"]
+            return entry["rating"] == rating and entry["score"] != before["score"]
+
+        measure("trend", reader, hit, shows_the_burst)
         writer.patch(f"/v1/items/{hit}", json={"available": False}).raise_for_status()
-        measure("catalogue", reader, lambda answer: ids(answer) != [hit])
+        measure("catalogue", reader, hit, lambda answer: ids(answer) == [])
 
     go_round("hit", *cluster.clients)
     go_round("next-hit", *reversed(cluster.clients))
