@@ -12,10 +12,10 @@ from app.evaluation.protocol import time_of
 from app.evaluation.served import Served, scratch_service
 from app.files.options import ReadOptions
 from app.model.log import Events, Log
+from app.model.ratings.calibration import Calibration
 from app.model.ratings.filter import filter_log, prior_beliefs
 from app.model.ratings.holdout import Z_90, Holdout
 from app.model.ratings.parameters import RatingModel
-from app.model.ratings.readout import Readout
 from app.settings import Settings
 
 
@@ -35,13 +35,13 @@ WITHOUT: dict[str, Callable[[RatingModel], RatingModel]] = {
         m, transition=np.eye(m.factors), process_noise=0 * m.dynamics.process_noise
     ),
     "the offsets that fade": lambda m: _dynamics(
-        m, offset_times_us=np.full_like(m.dynamics.offset_times_us, np.inf)
+        m, bias_times_us=np.full_like(m.dynamics.bias_times_us, np.inf)
     ),
     "item uncertainty": lambda m: _items(m, variances=0 * m.items.variances),
     _UNTRACKED: lambda m: m,
     "a noise level per user": lambda m: replace(m, noise=m.noise._replace(level_prior=np.inf)),
     "the robust update": lambda m: replace(m, noise=m.noise._replace(tail_dof=np.inf)),
-    "the readout": lambda m: replace(m, readout=Readout()),
+    "the readout": lambda m: replace(m, calibration=Calibration()),
 }
 
 
@@ -51,7 +51,7 @@ def measure(file: Path) -> list[str]:
     events = [*data.history, *(event for visit in data.visits for event in visit)]
     with scratch_service(settings) as service:
         Served(service).train(data.history)
-        trained, numbers = service.live.model.ratings, dict(service.live.shelf.numbers)
+        trained, numbers = service.serving.model.ratings, dict(service.serving.item_index.numbers)
     columns = Events(
         np.array([numbers.setdefault(event.item_id, len(numbers) + 1) for event in events]),
         np.array([time_of(event) for event in events]),

@@ -6,7 +6,7 @@ from fastapi.testclient import TestClient
 
 from app.api.application import create_app
 from app.domain.values import system_clock
-from app.service import jobs
+from app.service.admin import jobs
 from app.settings import Settings
 from app.training import trainer
 

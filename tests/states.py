@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.service.states import State, advance
+from app.service.state.user_state import UserState, advance
 from app.store import counters, events, models, users
 
 
@@ -31,6 +31,6 @@ def assert_states_are_replays(service):
             if user.model_version == version:
                 assert (user.last_us, user.last_key) == (replayed.last_us, replayed.last_key)
                 assert user.interest == replayed.interest
-                beliefs = (State.of(model, each).belief for each in (user, replayed))
+                beliefs = (UserState.of(model, each).belief for each in (user, replayed))
                 for got, wanted in zip(*beliefs, strict=True):
                     np.testing.assert_allclose(got, wanted, rtol=1e-8, atol=1e-8)

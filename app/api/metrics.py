@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from app.domain.errors import UnavailableError
 from app.domain.values import SECOND_US, parse_time
-from app.service import jobs, stats, versions
+from app.service.admin import jobs, stats, versions
 from app.service.core import Service
 
 _REQUESTS = Histogram(

@@ -14,8 +14,8 @@ from app.api.access import Guard
 from app.api.bodies import BodyBudget
 from app.domain.errors import UnavailableError
 from app.service.core import Service
-from app.service.recorder import Recorder
-from app.service.warm_up import warm_up
+from app.service.events.group_commit import GroupCommit
+from app.service.state.warm_up import warm_up
 
 T = TypeVar("T")
 
@@ -27,7 +27,7 @@ class Runtime:
     def __init__(self, service: Service) -> None:
         self.service = service
         self.guard = Guard(service.settings)
-        self.recorder = Recorder(service)
+        self.recorder = GroupCommit(service)
         self.bodies = BodyBudget()
         self.is_importing = False
         self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="request")

@@ -17,7 +17,7 @@ from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
 from app.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from app.service.transfer import Report
+    from app.service.admin.transfer import Report
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -54,7 +54,7 @@ def with_read_options(meanings: Mapping[str, str]) -> Callable[[Command], Comman
 @with_read_options(EVENT_OPTIONS)
 def import_events(file: File, dry_run: DryRun = False, **options: Any) -> None:
     """Import ratings and other events. Importing a file again changes nothing."""
-    from app.service import transfer
+    from app.service.admin import transfer
 
     with open_service() as service, progress_bar() as progress:
         report = transfer.import_events(
@@ -66,7 +66,7 @@ def import_events(file: File, dry_run: DryRun = False, **options: Any) -> None:
 @with_read_options(ITEM_OPTIONS)
 def import_items(file: File, dry_run: DryRun = False, **options: Any) -> None:
     """Import the catalogue: titles, categories and metadata."""
-    from app.service import transfer
+    from app.service.admin import transfer
 
     with open_service() as service, progress_bar() as progress:
         report = transfer.import_items(
@@ -95,7 +95,7 @@ def export(
 ) -> None:
     """Export every event, in a form that imports back to the same events."""
     from app.files import write_events
-    from app.service import stats, transfer
+    from app.service.admin import stats, transfer
 
     suffixes = {suffix.lower() for suffix in file.suffixes[-2:]} if file else set()
     if format is None and ".xlsx" in suffixes:

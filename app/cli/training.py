@@ -14,7 +14,7 @@ def retrain(
     ] = False,
 ) -> None:
     """Train once, and publish the model. A running service takes it up by itself."""
-    from app.service import stats, versions
+    from app.service.admin import stats, versions
     from app.training import trainer
 
     with open_service() as service:

@@ -14,7 +14,7 @@ from app.domain.items import ItemChange
 from app.domain.values import DAY_US, SECOND_US, Clock
 from app.service import catalogue
 from app.service.core import Service
-from app.service.record import Submission, record
+from app.service.events.record import Submission, record
 from app.settings import Settings
 from app.training import trainer
 

@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from app.domain.errors import DriftrecError
 from app.domain.events import Event, event_key
 from app.evaluation.protocol import LIST_LENGTH, Forecast, Visit, time_of
-from app.service import predict, recommend
 from app.service.core import Service
-from app.service.lists import ListOptions
-from app.service.record import Submission, record
+from app.service.events.record import Submission, record
+from app.service.lists import predict, recommend
+from app.service.lists.pipeline import ListOptions
 from app.settings import Settings
 from app.training import trainer
 

@@ -14,7 +14,7 @@ from app.model.ratings.parameters import RatingModel
 
 
 @dataclass(frozen=True)
-class Census:
+class LogStatistics:
     """The log as the run found it. The feed carries on from here."""
 
     item_events: Floats
@@ -34,7 +34,7 @@ class Model:
     ratings: RatingModel
     ranker: Ranker
     trends: Trends
-    census: Census
+    statistics: LogStatistics
     validated_changes: int = 0
     """How many changes the log had had when the weights and the readout were last fitted."""
 
@@ -43,4 +43,4 @@ class Model:
         """Version 0, which serves until the first training."""
         ranker = Ranker.untrained()
         trends = count_trends(ranker, Events.none(), 0)
-        return cls(RatingModel.untrained(), ranker, trends, Census.empty())
+        return cls(RatingModel.untrained(), ranker, trends, LogStatistics.empty())

@@ -10,10 +10,10 @@ from app.domain.items import Item, ItemChange, ItemFields, default_fields
 from app.domain.values import format_optional_time
 from app.service import cursors
 from app.service.core import Service
-from app.service.live import Live
 from app.service.pace import leave_event_loop
+from app.service.state.serving import ServingState
 from app.store import items
-from app.store.feed import News
+from app.store.feed import ChangeRecord
 
 
 class ItemView(TypedDict):
@@ -50,7 +50,7 @@ def save(service: Service, changes: Sequence[ItemChange]) -> tuple[Saved, list[I
         changed = [item for key, item in after.items() if key in new or item != before[key]]
         if changed:
             items.save(commit.tx, changed)
-            commit.post(News.of_items([item.number for item in changed]))
+            commit.post(ChangeRecord.of_items([item.number for item in changed]))
     created = sum(item.item_id in new or before[item.item_id].deleted for item in changed)
     counts = Saved(
         created=created, updated=len(changed) - created, unchanged=len(after) - len(changed)
@@ -63,7 +63,7 @@ def update(service: Service, item_id: str, fields: ItemFields, *, delete: bool =
         item = _present(items.get_many(commit.tx, [item_id], lock=True), item_id)
         item = item._replace(**fields, deleted=delete)
         items.save(commit.tx, [item])
-        commit.post(News.of_items([item.number]))
+        commit.post(ChangeRecord.of_items([item.number]))
     return _view(item)
 
 
@@ -87,15 +87,15 @@ def page(
     return ItemPage(items=list(map(_view, found[:limit])), next_cursor=more)
 
 
-def find_on_shelf(service: Service, item_id: str) -> tuple[Live, int]:
-    live = service.live
-    if item_id not in live.shelf.numbers:  # another process may have just made it
+def find_item(service: Service, item_id: str) -> tuple[ServingState, int]:
+    serving = service.serving
+    if item_id not in serving.item_index.numbers:  # another process may have just made it
         leave_event_loop()
-        live = service.follower.catch_up()
-    number = live.shelf.numbers.get(item_id)
-    if number is None or number in live.shelf.deleted:
+        serving = service.follower.catch_up()
+    number = serving.item_index.numbers.get(item_id)
+    if number is None or number in serving.item_index.deleted:
         raise _no_such_item(item_id)
-    return live, number
+    return serving, number
 
 
 def _present(found: dict[str, Item], item_id: str) -> Item:

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Self
 
 from app.domain.values import Clock, system_clock
-from app.service.follower import Follower
-from app.service.live import Live
+from app.service.state.follower import Follower
+from app.service.state.serving import ServingState
 from app.settings import Settings
 from app.store import feed
 from app.store.database import Database, Transaction
@@ -21,9 +21,9 @@ class Commit:
         self.tx, self.lane = tx, lane
         self.posted: feed.Posted | None = None
 
-    def post(self, news: feed.News) -> None:
+    def post(self, record: feed.ChangeRecord) -> None:
         """Once, and after every other lock has been taken."""
-        self.posted = feed.post(self.tx, self.lane, news)
+        self.posted = feed.post(self.tx, self.lane, record)
 
 
 class Service:
@@ -43,8 +43,8 @@ class Service:
         self.database.close()
 
     @property
-    def live(self) -> Live:
-        return self.follower.live
+    def serving(self) -> ServingState:
+        return self.follower.serving
 
     @contextmanager
     def commit(self) -> Iterator[Commit]:

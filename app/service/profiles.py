@@ -12,8 +12,8 @@ from app.model.ratings.filter import NEVER_US
 from app.model.ratings.trajectory import trajectory as trace
 from app.service import cursors
 from app.service.core import Service
-from app.service.readers import known_user, no_such_user
-from app.service.states import State
+from app.service.state.readers import known_user, no_such_user
+from app.service.state.user_state import UserState
 from app.store import events, users
 
 _POSITION = struct.Struct("<qq")
@@ -88,13 +88,13 @@ def page(service: Service, *, limit: int, cursor: str | None, prefix: str) -> Us
 
 
 def state(service: Service, user_id: str) -> UserState:
-    live = service.live
-    user, dynamics = known_user(service, live, user_id), live.model.ratings.dynamics
-    belief, size = State.of(live.model, user).belief, dynamics.size
+    serving = service.serving
+    user, dynamics = known_user(service, serving, user_id), serving.model.ratings.dynamics
+    belief, size = UserState.of(serving.model, user).belief, dynamics.size
     time_us = int(belief.time_us[0])
     return UserState(
         **_summary(user),
-        model_version=live.version,
+        model_version=serving.version,
         timestamp=None if time_us == NEVER_US else format_time(time_us),
         components=_components(dynamics),
         mean=belief.mean[0, :size].tolist(),
@@ -104,12 +104,12 @@ def state(service: Service, user_id: str) -> UserState:
 
 def trajectory(service: Service, user_id: str, *, limit: int) -> Trajectory:
     """A point for each moment with a rating, thinned evenly to `limit`; the last is always in."""
-    live = service.live
+    serving = service.serving
     with service.database.read() as tx:
         log = events.histories(tx, [user_id]).log
     if not log.size:
         raise no_such_user(user_id)
-    path = trace(live.model.ratings, log.events)
+    path = trace(serving.model.ratings, log.events)
     count = len(path.time_us)
     kept = np.linspace(count - 1, 0, min(limit, count)).round().astype(int)[::-1]
     points = [
@@ -122,9 +122,9 @@ def trajectory(service: Service, user_id: str, *, limit: int) -> Trajectory:
             *(column[kept].tolist() for column in path), strict=True
         )
     ]
-    components = _components(live.model.ratings.dynamics)
+    components = _components(serving.model.ratings.dynamics)
     return Trajectory(
-        user_id=user_id, model_version=live.version, components=components, points=points
+        user_id=user_id, model_version=serving.version, components=components, points=points
     )
 
 
@@ -164,4 +164,4 @@ def _summary(user: users.User) -> UserSummary:
 
 def _components(dynamics: Dynamics) -> list[str]:
     tastes = [f"taste_{n + 1}" for n in range(dynamics.factors)]
-    return tastes + [f"offset_{n + 1}" for n in range(len(dynamics.offset_variances))]
+    return tastes + [f"offset_{n + 1}" for n in range(len(dynamics.bias_variances))]

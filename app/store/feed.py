@@ -30,7 +30,7 @@ class PrunedError(Exception):
     """The reader is so far behind that it must start again from the active model."""
 
 
-class News(NamedTuple):
+class ChangeRecord(NamedTuple):
     """What one commit means for the items. It names no user."""
 
     events: Events
@@ -70,7 +70,7 @@ class News(NamedTuple):
 class Posted(NamedTuple):
     lane: int
     position: int
-    news: News
+    record: ChangeRecord
 
 
 _ADVANCE = Query(
@@ -97,10 +97,10 @@ _OLDEST = Query(
 _PRUNE = Query(delete(feed).where(_IN_LANE, feed.c.position <= given("last")))
 
 
-def post(tx: Transaction, lane: int, news: News) -> Posted:
-    position = tx.value(_ADVANCE, which=lane, count=news.events.size)
-    tx.run_each(_INSERT, [(lane, position, news.to_bytes())])
-    return Posted(lane, position, news)
+def post(tx: Transaction, lane: int, record: ChangeRecord) -> Posted:
+    position = tx.value(_ADVANCE, which=lane, count=record.events.size)
+    tx.run_each(_INSERT, [(lane, position, record.to_bytes())])
+    return Posted(lane, position, record)
 
 
 def ends(tx: Transaction) -> Cursor:
@@ -120,7 +120,9 @@ def read(tx: Transaction, start: Cursor, end: Cursor) -> Iterator[Posted]:
             rows = tx.all(_READ, lane=lane, first=first, last=last)
             if len(rows) != last - first + 1:
                 raise PrunedError
-            yield Posted(lane, last, News.join([News.from_bytes(data) for (data,) in rows]))
+            yield Posted(
+                lane, last, ChangeRecord.join([ChangeRecord.from_bytes(data) for (data,) in rows])
+            )
 
 
 def prune_some(tx: Transaction, up_to: Cursor) -> bool:

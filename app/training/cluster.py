@@ -20,7 +20,7 @@ from threadpoolctl import ThreadpoolController
 
 from app.domain.errors import UnavailableError
 from app.model.log import Log
-from app.model.ratings.estep import Layout, Moments
+from app.model.ratings.estep import Layout, SufficientStatistics
 from app.model.ratings.parts import Request, SmoothParts, lay_out_part, smooth_part
 from app.store import snapshots
 from app.store.database import Database, Url
@@ -55,7 +55,7 @@ class ClusterParts:
         ]
         return lambda request: self._smooth(layouts, request)
 
-    def _smooth(self, layouts: list[Any], request: Request) -> Iterator[Moments]:
+    def _smooth(self, layouts: list[Any], request: Request) -> Iterator[SufficientStatistics]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = self._submit(pickle.loads, pickle.dumps(request))
@@ -69,11 +69,11 @@ class ClusterParts:
         with _explained():
             return self._client.submit(*call, pure=False)
 
-    def _result(self, future: Any) -> Moments:
+    def _result(self, future: Any) -> SufficientStatistics:
         alone_since = time.monotonic()
         while True:
             with suppress(TimeoutError):
-                moments: Moments = future.result(timeout=5)
+                moments: SufficientStatistics = future.result(timeout=5)
                 return moments
             if self._client.nthreads():
                 alone_since = time.monotonic()
@@ -109,6 +109,6 @@ def _load(url: Url, snapshot: int, part: int, before_us: int, step_us: int) -> L
     return lay_out_part(log, before_us=before_us, step_us=step_us)
 
 
-def _smooth(layout: Layout, request: Request) -> Moments:
+def _smooth(layout: Layout, request: Request) -> SufficientStatistics:
     with _blas().limit(limits=1):
         return smooth_part(layout, request)

@@ -23,7 +23,7 @@ class NotFiniteError(ArithmeticError):
 def check_finite(model: Model) -> None:
     for name, values in records.leaves(model):
         # Bounds and time constants are infinite where there are none.
-        may_be_infinite = values.ndim == 0 or name.endswith("offset_times_us")
+        may_be_infinite = values.ndim == 0 or name.endswith("bias_times_us")
         if np.any(np.isnan(values) if may_be_infinite else ~np.isfinite(values)):
             raise NotFiniteError(f"the new model is not finite in {name}")
 
@@ -55,7 +55,7 @@ def _worse_than_active(new: RatingModel, active: Model, log: Log) -> str | None:
     The new model has seen them, so if it still loses, something has gone wrong.
     """
     log = log.rated().sample(_COMPARED_EVENTS)
-    unseen = log.events.time_us > active.census.newest_us
+    unseen = log.events.time_us > active.statistics.newest_us
     if not (new.is_trained and active.ratings.is_trained and unseen.any()):
         return None
     truth = new.scale.tame(log.events.rating[unseen])

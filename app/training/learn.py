@@ -12,7 +12,7 @@ from app.model.log import Log
 from app.model.ranking import RankerFit, RatingTerms, count_trends, fit_ranker
 from app.model.ratings.parameters import RatingModel
 from app.model.version import Model
-from app.service.versions import Offset, RatingParameters, Summary, Variances
+from app.service.admin.versions import Offset, RatingParameters, Summary, Variances
 from app.settings import Settings
 from app.training import judge
 from app.training.parts import Parts
@@ -54,19 +54,21 @@ def learn(
         ranker = replace(ranker, weights=old.weights, usual_situation=old.usual_situation)
     elif ratings.holdout:
         figures = judge.validation_figures(ratings.holdout) | figures
-    census = snapshot.census
+    statistics = snapshot.statistics
     model = Model(
         ratings.model,
         ranker,
         count_trends(ranker, log.events, snapshot.item_count),
-        replace(census, evidence_sums=np.zeros((2, 0))) if ratings.model.is_trained else census,
+        replace(statistics, evidence_sums=np.zeros((2, 0)))
+        if ratings.model.is_trained
+        else statistics,
         kept.model.validated_changes if kept else snapshot.changes,
     )
     judge.check_finite(model)
     summary = Summary(
         events=snapshot.events,
         users=snapshot.users,
-        items=int(np.count_nonzero(census.item_events)),
+        items=int(np.count_nonzero(statistics.item_events)),
         warm_start=ratings.is_warm,
         training_s=round(time.monotonic() - started_s, 3),
         objective=ratings.objective,
@@ -128,7 +130,7 @@ def _fit_ranker(
 
 def _parameters(model: RatingModel) -> RatingParameters:
     dynamics = model.dynamics
-    times_s = [None if np.isinf(t) else t / SECOND_US for t in dynamics.offset_times_us.tolist()]
+    times_s = [None if np.isinf(t) else t / SECOND_US for t in dynamics.bias_times_us.tolist()]
     return RatingParameters(
         factors=model.factors,
         step_s=dynamics.step_us / SECOND_US,
@@ -141,7 +143,7 @@ def _parameters(model: RatingModel) -> RatingParameters:
         ),
         offsets=[
             Offset(variance=variance, time_constant_s=time_s)
-            for variance, time_s in zip(dynamics.offset_variances.tolist(), times_s, strict=True)
+            for variance, time_s in zip(dynamics.bias_variances.tolist(), times_s, strict=True)
         ],
         item_drift=model.item_drift,
         rating_mean=model.scale.mean,

@@ -86,7 +86,7 @@ def fit_ratings(
     result.model = replace(
         model,
         item_drift=start.item_drift if start else _UNCALIBRATED_DRIFT,
-        readout=start.readout if start else model.readout,
+        calibration=start.calibration if start else model.calibration,
         cold_ratings=cold_ratings,
     )
     return result
@@ -107,7 +107,7 @@ def _plan(active: Model | None, ratings: int, settings: Settings) -> tuple[Ratin
     iterations = min(max(_EFFORT_RATINGS // ratings, _MIN_ITERATIONS), _MAX_ITERATIONS)
     if active is None or not can_resume(active.ratings, ratings, settings):
         return None, iterations
-    news = abs(1 - active.census.ratings.counts.sum() / ratings)
+    news = abs(1 - active.statistics.ratings.counts.sum() / ratings)
     return active.ratings, max(round(min(2 * news, 1) * iterations), 1)
 
 

@@ -1,8 +1,8 @@
 """When a run starts without being asked for."""
 
 from app.domain.values import SECOND_US
+from app.service.admin.jobs import enqueue
 from app.service.core import Service
-from app.service.jobs import enqueue
 from app.store import feed, jobs, models
 from app.store.database import Transaction
 

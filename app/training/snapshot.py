@@ -13,7 +13,7 @@ from app.model.ratings.filter import NEVER_US
 from app.model.ratings.live import plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.model.ratings.parts import training_ratings
-from app.model.version import Census
+from app.model.version import LogStatistics
 from app.store import counters, events, feed, items, users
 from app.store.database import Database, Transaction
 
@@ -30,14 +30,14 @@ class Snapshot:
     cursor: feed.Cursor
     changes: int
     users: int
-    census: Census
+    statistics: LogStatistics
     rating_counts: Ints
     """(items,) Of the ratings that EM reads."""
     recent: Log
 
     @property
     def events(self) -> int:
-        return int(self.census.item_events.sum())
+        return int(self.statistics.item_events.sum())
 
     @property
     def item_count(self) -> int:
@@ -52,18 +52,23 @@ def take_snapshot(
         cursor, changes, size = feed.ends(tx), feed.changes(tx), items.size(tx)
         total, recent_from_us = _extent(tx)
         part_events = min(max(-(-total // _PARTS), _MIN_PART_EVENTS), _MAX_PART_EVENTS)
-        census, counts, recent, user_count = _empty_census(size), np.zeros(size, np.int64), [], 0
+        statistics, counts, recent, user_count = (
+            _empty_statistics(size),
+            np.zeros(size, np.int64),
+            [],
+            0,
+        )
         for group in users.in_groups(users.everyone(tx), part_events):
             log = events.histories(tx, [user.user_id for user in group]).log
             ratings = training_ratings(log)
             keep_part(ratings)
             counts += np.bincount(ratings.events.item, minlength=size)
-            census, user_count = _counted(census, log), user_count + log.user_count
+            statistics, user_count = _counted(statistics, log), user_count + log.user_count
             recent.append(log.where(log.events.time_us >= recent_from_us))
-            progress(float(census.item_events.sum()) / total)
+            progress(float(statistics.item_events.sum()) / total)
     if not recent:
         return None
-    return Snapshot(cursor, changes, user_count, census, counts, Log.join(recent))
+    return Snapshot(cursor, changes, user_count, statistics, counts, Log.join(recent))
 
 
 def _extent(tx: Transaction) -> tuple[int, int]:
@@ -76,17 +81,19 @@ def _extent(tx: Transaction) -> tuple[int, int]:
     return total, from_us
 
 
-def _empty_census(size: int) -> Census:
-    return Census(np.zeros(size), np.zeros((2, size)), Census.empty().ratings, NEVER_US)
+def _empty_statistics(size: int) -> LogStatistics:
+    return LogStatistics(
+        np.zeros(size), np.zeros((2, size)), LogStatistics.empty().ratings, NEVER_US
+    )
 
 
-def _counted(census: Census, log: Log) -> Census:
-    item, size = log.events.item, len(census.item_events)
+def _counted(statistics: LogStatistics, log: Log) -> LogStatistics:
+    item, size = log.events.item, len(statistics.item_events)
     value, precision = plain_evidence(RatingModel.untrained(), log.events)
     sums = [np.bincount(item, weights, size) for weights in (precision, precision * value)]
-    return Census(
-        census.item_events + np.bincount(item, minlength=size),
-        census.evidence_sums + sums,
-        census.ratings.plus(Histogram.of(log.events.rating, np.ones(log.size))),
-        int(log.events.time_us.max(initial=census.newest_us)),
+    return LogStatistics(
+        statistics.item_events + np.bincount(item, minlength=size),
+        statistics.evidence_sums + sums,
+        statistics.ratings.plus(Histogram.of(log.events.rating, np.ones(log.size))),
+        int(log.events.time_us.max(initial=statistics.newest_us)),
     )

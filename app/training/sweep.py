@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from app.service.core import Service
-from app.service.states import advance
+from app.service.state.user_state import advance
 from app.store import events, models, users
 
 _PAGE_USERS = 150

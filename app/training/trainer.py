@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from app.domain.errors import DriftrecError, SetupError, UnavailableError
 from app.domain.jobs import Job, Status
-from app.service import jobs
+from app.service.admin import jobs
+from app.service.admin.versions import Summary
 from app.service.core import Service
-from app.service.versions import Summary
 from app.store import feed, models
 from app.store.database import Transaction
 from app.training.learn import Learned, learn, nothing_learned

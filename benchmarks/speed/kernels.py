@@ -86,7 +86,7 @@ def threads(bench: Bench) -> Iterator[Line]:
         for part in parts:
             two.add(part)
             one.add(part)
-        end_us = snapshot.census.newest_us + 1
+        end_us = snapshot.statistics.newest_us + 1
         on_two, on_one = (
             partial(problem.expect, smooth=pool.smoother(before_us=end_us, step_us=step_us))
             for pool in (two, one)
@@ -111,4 +111,4 @@ def _read(bench: Bench, keep_part: Callable[[Log], None]) -> tuple[RatingModel, 
     with open_service(sqlite_url(bench.trained)) as service:
         snapshot = take_snapshot(service.database, keep_part, lambda share: None)
         assert snapshot is not None
-        return service.live.model.ratings, snapshot
+        return service.serving.model.ratings, snapshot

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.evaluation.served import Served
-from app.service import catalogue, predict
+from app.service import catalogue
 from app.service.core import Service
+from app.service.lists import predict
 from benchmarks.steering.claims import Comparison
 from benchmarks.steering.town import NOW_US, Town
 

@@ -13,9 +13,10 @@ from app.domain.events import Event
 from app.domain.items import ItemChange
 from app.domain.values import SECOND_US
 from app.evaluation.served import Served
-from app.service import catalogue, recommend
+from app.service import catalogue
 from app.service.core import Service
-from app.service.lists import ListOptions
+from app.service.lists import recommend
+from app.service.lists.pipeline import ListOptions
 from benchmarks.steering.claims import Comparison
 from benchmarks.steering.town import NOW_US, USUAL_RATING, Town, copy_of, on_scale
 

@@ -8,9 +8,9 @@ import numpy as np
 from app.domain.events import Event
 from app.domain.values import DAY_US, SECOND_US
 from app.evaluation.served import Served
-from app.service import recommend
 from app.service.core import Service
-from app.service.lists import ListOptions
+from app.service.lists import recommend
+from app.service.lists.pipeline import ListOptions
 from benchmarks.steering.claims import Comparison
 from benchmarks.steering.town import NOW_US, Person, Town
 
@@ -22,9 +22,9 @@ NextQuestion = Callable[[str, list[int]], int]
 
 def questions(service: Service, town: Town, newcomers: int = 600) -> Iterator[Comparison]:
     """The error is measured a day later, on the items they know and neither interview named."""
-    system, live = Served(service), service.live
-    by_count = np.argsort(-live.item_events[: live.shelf.size], kind="stable")
-    popular = [int(live.shelf.ids[slot]) for slot in by_count if live.item_events[slot]]
+    system, serving = Served(service), service.serving
+    by_count = np.argsort(-serving.item_events[: serving.item_index.size], kind="stable")
+    popular = [int(serving.item_index.ids[slot]) for slot in by_count if serving.item_events[slot]]
     ways: list[NextQuestion] = [partial(_most_telling, service), lambda _, so: popular[len(so)]]
     errors: list[float] = []
     lengths: list[int] = []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.service import stats
+from app.service.admin import stats
 from tests.logs import DAY, START, event
 
 
@@ -50,10 +50,10 @@ def test_the_live_error_is_that_of_the_predictions_just_before(trained):
         covered.append(abs(errors[-1]) <= 1.645 * predicted["sd"])
         for _ in range(2):  # a duplicate is not counted
             trained.rate("red0", f"r{n}", rating, at)
-    live = trained.read("admin", "stats")["live_error"]
-    assert live["ratings"] == 3
-    assert live["rmse"] == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-3)
-    assert 0 < live["coverage_90"] == np.mean(covered) < 1
+    serving = trained.read("admin", "stats")["live_error"]
+    assert serving["ratings"] == 3
+    assert serving["rmse"] == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-3)
+    assert 0 < serving["coverage_90"] == np.mean(covered) < 1
     activity = trained.read("admin", "activity")
     assert sum(day["events"] for day in activity["days"]) == 843
     assert sum(hour["ratings"] for hour in activity["hours"]) == 3

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from app.files.options import ReadOptions
-from app.service import transfer
+from app.service.admin import transfer
 from app.training import trainer
 from tests.logs import START, event, two_camps
 from tests.states import assert_same_state, assert_states_are_replays

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from app.model.arrays import Floats
+from app.model.ratings.calibration import Calibration
 from app.model.ratings.parameters import RatingModel
-from app.model.ratings.readout import Readout
 from app.model.records import from_bytes, leaves, to_bytes
 from tests.model.ratings import worlds
 
@@ -29,7 +29,7 @@ class EarlierOuter:
     number: int
 
 
-SERVED = replace(worlds.served_model(np.random.default_rng(0)), readout=Readout(bias=0.1))
+SERVED = replace(worlds.served_model(np.random.default_rng(0)), calibration=Calibration(bias=0.1))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from collections import Counter
 
 import pytest
 
-from app.service import jobs
+from app.service.admin import jobs
 from tests.logs import event, two_camps
 from tests.ops.postgres import PASSWORD
 from tests.ops.traffic import Traffic, assert_stored_exactly, open_service

@@ -17,7 +17,7 @@ import pytest
 
 from app.api.bodies import MAX_BYTES_IN_FLIGHT, MAX_JSON_BYTES, MAX_JSON_VALUES, MIB
 from app.api.runtime import MAX_WAITING_CALLS
-from app.service.recorder import MAX_WAITING_EVENTS
+from app.service.events.group_commit import MAX_WAITING_EVENTS
 from tests.conftest import unavailable
 from tests.logs import START, event
 from tests.servers import serving

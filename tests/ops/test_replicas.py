@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import orjson
 import pytest
 
-from app.service import jobs
+from app.service.admin import jobs
 from tests.client import ids
 from tests.logs import DAY, START, event, two_camps
 from tests.ops.postgres import PASSWORD

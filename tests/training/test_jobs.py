@@ -1,7 +1,7 @@
 import pytest
 
 from app.domain.values import SECOND_US
-from app.service import jobs
+from app.service.admin import jobs
 from app.training import trainer
 from app.training.lease import LEASE_US, MAX_ATTEMPTS, claim
 from app.training.schedule import schedule

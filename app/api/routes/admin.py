@@ -14,11 +14,11 @@ from app.api.fields import Input, Serial
 from app.api.routing import Routes, TheRuntime, TheService
 from app.api.runtime import Runtime
 from app.domain.jobs import Job
-from app.service import factors, jobs, stats, versions
-from app.service.factors import Factors
-from app.service.jobs import JobList, JobView
-from app.service.stats import Activity, Stats
-from app.service.versions import VersionList, VersionView
+from app.service.admin import factors, jobs, stats, versions
+from app.service.admin.factors import Factors
+from app.service.admin.jobs import JobList, JobView
+from app.service.admin.stats import Activity, Stats
+from app.service.admin.versions import VersionList, VersionView
 
 routes = Routes("Admin", Access.ADMIN)
 

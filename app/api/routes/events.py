@@ -16,7 +16,7 @@ from app.domain.errors import InvalidInputError
 from app.domain.events import Event
 from app.domain.values import check_not_ahead, check_weight, format_time
 from app.service.core import Service
-from app.service.record import Status, Submission
+from app.service.events.record import Status, Submission
 
 routes = Routes("Events", Access.API)
 

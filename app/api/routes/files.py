@@ -23,8 +23,8 @@ from app.domain.errors import DriftrecError, UnavailableError
 from app.files import write_events
 from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
 from app.files.options import ReadOptions
-from app.service import stats, transfer
-from app.service.transfer import EventsReport, ItemsReport, Report
+from app.service.admin import stats, transfer
+from app.service.admin.transfer import EventsReport, ItemsReport, Report
 
 routes = Routes("Files", Access.ADMIN)
 

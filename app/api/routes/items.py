@@ -12,9 +12,10 @@ from app.api.routes.lists import AudienceQuery, list_options
 from app.api.routing import Routes, TheService
 from app.domain import items
 from app.domain.items import ItemChange, ItemFields
-from app.service import audience, catalogue
-from app.service.audience import Audience
+from app.service import catalogue
 from app.service.catalogue import ItemPage, ItemView, Saved
+from app.service.lists import audience
+from app.service.lists.audience import Audience
 
 routes = Routes("Catalogue", Access.API)
 

@@ -20,9 +20,9 @@ from app.api.fields import (
 )
 from app.api.routes.events import AnonymousEvent, checked
 from app.api.routing import Routes, TheService
-from app.service import predict, recommend
-from app.service.lists import MAX_LENGTH, ItemList, ListOptions
-from app.service.predict import Predictions
+from app.service.lists import predict, recommend
+from app.service.lists.pipeline import MAX_LENGTH, ItemList, ListOptions
+from app.service.lists.predict import Predictions
 
 routes = Routes("Lists", Access.READ)
 

@@ -8,8 +8,9 @@ from pydantic import Field
 from app.api.access import Access
 from app.api.fields import Id, Input, PageQuery, Text, TextId, example
 from app.api.routing import Routes, TheService
-from app.service import erase, profiles
-from app.service.erase import Merged
+from app.service import profiles
+from app.service.events import erase
+from app.service.events.erase import Merged
 from app.service.profiles import History, Trajectory, UserPage, UserState
 
 routes = Routes("Users", Access.API)

@@ -9,7 +9,7 @@ from app.model.arrays import Floats
 from app.model.log import Events, Log
 from app.model.ratings import estep, fit, parts
 from app.model.ratings.em import Estimate
-from app.model.ratings.estep import Moments, Posterior
+from app.model.ratings.estep import Posterior, SufficientStatistics
 from app.model.ratings.parameters import RatingModel
 
 
@@ -29,7 +29,7 @@ class Grid:
         log = Log.from_columns(np.append(user, sample.user), Events.join([anchors, sample.events]))
         self.events, self._layout = log.events, estep.lay_out(log, STEP_US)
 
-    def expect(self, estimate: Estimate) -> Moments:
+    def expect(self, estimate: Estimate) -> SufficientStatistics:
         moments = estep.expect(
             self._layout,
             rating=self.events.rating,
@@ -76,7 +76,7 @@ def our_em(sample: Sample) -> Iterator[Factors]:
     counts = np.bincount(sample.item, minlength=sample.sizes.items)
     problem, layout = fit.Problem.measure(ratings, counts, STEP_US), estep.lay_out(ratings, STEP_US)
 
-    def smooth(request: parts.Request) -> list[Moments]:
+    def smooth(request: parts.Request) -> list[SufficientStatistics]:
         return [parts.smooth_part(layout, request)]
 
     start = fit.start_cold(problem, ratings, smooth, sample.sizes.factors)

@@ -24,7 +24,7 @@ def most_telling(
     power = np.append(belief.mean[0, :factors] ** 2 + np.diagonal(covariance)[:factors], 1.0)
     noise = belief.noise_level[0, 0] * (model.noise.variance + model.items.variances[rows] @ power)
     # Passing moods will be gone by the time of those other ratings.
-    lasting = loadings * np.append(np.ones(factors), np.isinf(dynamics.offset_times_us))
+    lasting = loadings * np.append(np.ones(factors), np.isinf(dynamics.bias_times_us))
     interest = lasting.T @ lasting / len(items)
 
     chance, picks, worth = familiarity.copy(), [], []

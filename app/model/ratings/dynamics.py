@@ -36,7 +36,7 @@ class PaddedDynamics(NamedTuple):
     transposed: Floats
     noises: Floats
     initial_covariance: Floats
-    offset_variances: Floats
+    bias_variances: Floats
     offset_rates_per_us: Floats
     factors: int
     step_us: int
@@ -52,9 +52,9 @@ class Dynamics:
     """(factors, factors) The paper's Q."""
     initial_covariance: Floats
     """(factors, factors) Of taste at a user's first rating."""
-    offset_variances: Floats
+    bias_variances: Floats
     """(offsets,)"""
-    offset_times_us: Floats
+    bias_times_us: Floats
     """(offsets,) Time constants; infinite for an offset that lasts."""
     step_us: int
     horizon_steps: int
@@ -69,11 +69,11 @@ class Dynamics:
 
     @property
     def size(self) -> int:
-        return self.factors + len(self.offset_variances)
+        return self.factors + len(self.bias_variances)
 
     @property
     def prior_covariance(self) -> Floats:
-        return np.asarray(block_diag(self.initial_covariance, np.diag(self.offset_variances)))
+        return np.asarray(block_diag(self.initial_covariance, np.diag(self.bias_variances)))
 
     def doublings(self) -> list[Motion]:
         """Taste's motion over 1, 2, 4, ... steps, which make up any gap up to the horizon."""
@@ -96,8 +96,8 @@ class Dynamics:
         return PaddedDynamics(
             *self.pad_motions(stacked),
             pad(self.prior_covariance, width),
-            self.offset_variances,
-            1 / self.offset_times_us,
+            self.bias_variances,
+            1 / self.bias_times_us,
             self.factors,
             self.step_us,
             self.horizon_steps,

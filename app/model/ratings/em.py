@@ -11,7 +11,7 @@ import numpy as np
 
 from app.model.arrays import Floats
 from app.model.ratings.dynamics import Dynamics, Motion
-from app.model.ratings.estep import Moments, Posterior
+from app.model.ratings.estep import Posterior, SufficientStatistics
 from app.model.ratings.gaps import fit_motion
 
 _MIN_VARIANCE = 1e-8
@@ -48,7 +48,7 @@ class Estimate:
     """
 
 
-def objective(estimate: Estimate, moments: Moments) -> float:
+def objective(estimate: Estimate, moments: SufficientStatistics) -> float:
     """The log-likelihood or its variational bound, given the E-step's moments at `estimate`."""
     means, covariances = estimate.posterior
     if estimate.prior is None or covariances is None:
@@ -63,7 +63,7 @@ def objective(estimate: Estimate, moments: Moments) -> float:
     return moments.log_likelihood - float(divergence)
 
 
-def maximise(estimate: Estimate, moments: Moments) -> Estimate:
+def maximise(estimate: Estimate, moments: SufficientStatistics) -> Estimate:
     """The M-step: V, then the three variances and A."""
     prior = estimate.prior
     if prior is None:
@@ -114,7 +114,7 @@ def fit_item_prior(posterior: Posterior, traits: Floats) -> ItemPrior:
     return ItemPrior(traits, slopes, axes * np.maximum(variances, _MIN_VARIANCE) @ axes.T)
 
 
-def _noise_variance(moments: Moments, posterior: Posterior) -> float:
+def _noise_variance(moments: SufficientStatistics, posterior: Posterior) -> float:
     """The mean of E[(rating - offsets - item · [taste, 1])²]."""
     residual = np.column_stack([posterior.means, -np.ones(len(posterior.means))])
     total = np.sum(np.einsum("ijk,ik->ij", moments.by_item, residual) * residual)
@@ -123,7 +123,7 @@ def _noise_variance(moments: Moments, posterior: Posterior) -> float:
     return max(float(total) / moments.ratings, _MIN_VARIANCE)
 
 
-def _dynamics(dynamics: Dynamics, moments: Moments) -> Dynamics:
+def _dynamics(dynamics: Dynamics, moments: SufficientStatistics) -> Dynamics:
     """As in the paper, A is a full matrix and each covariance is a multiple of the identity."""
     if not dynamics.factors:
         return dynamics

@@ -33,7 +33,7 @@ class Posterior(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Moments:
+class SufficientStatistics:
     """The smoother's second moments, summed."""
 
     items: Ints
@@ -113,7 +113,7 @@ def expect(
     dynamics: Dynamics,
     posterior: Posterior,
     noise_variance: float,
-) -> Moments:
+) -> SufficientStatistics:
     """A rating's noise has the variance `noise_variance / weight`."""
     factors, width = dynamics.factors, padded_width(dynamics.size)
     precision = weight / noise_variance
@@ -128,7 +128,7 @@ def expect(
     observed = precision[precision > 0]
     by_item = noise_variance * by_item[:, :, : factors + 2]
     by_item[:, :factors, factors:] = by_item[:, factors:, :factors].mT
-    return Moments(
+    return SufficientStatistics(
         items=layout.items,
         by_item=by_item,
         gaps=GapMoments(layout.gaps, counts, *by_gap[..., :factors].swapaxes(0, 1)),
@@ -155,7 +155,7 @@ def smoothed_means(
     return means[:, : dynamics.size]
 
 
-def add_up(parts: Iterable[Moments], item_count: int) -> Moments:
+def add_up(parts: Iterable[SufficientStatistics], item_count: int) -> SufficientStatistics:
     """The moments of all users, with a row for every item. Holds one part at a time."""
     remaining = iter(parts)
     total = next(remaining)

@@ -41,7 +41,7 @@ class Forecasts(NamedTuple):
 
     mean: Floats
     variance: Floats
-    trust: Floats
+    robust_weight: Floats
     """From 0 to 1: how much of its weight the rating kept, given how surprising it was."""
     contrast: Floats
     taste: Floats32
@@ -95,8 +95,8 @@ def _run(
 ) -> Forecasts:
     item, time_us, rating, weight = log.events
     tastes = np.empty((log.size, model.factors * keep_tastes), dtype=np.float32)
-    mean, variance, trust, contrast = np.empty((4, log.size))
-    forecasts = Forecasts(mean, variance, trust, contrast, tastes)
+    mean, variance, robust_weight, contrast = np.empty((4, log.size))
+    forecasts = Forecasts(mean, variance, robust_weight, contrast, tastes)
     _filter(
         model.dynamics.padded,
         model.items,
@@ -143,15 +143,17 @@ def _filter(
             own_variance = level[0] * (noise.variance / weight[event] + doubt)
             variance = state_variance + own_variance
             forecasts.mean[event], forecasts.variance[event] = expected, variance
-            forecasts.trust[event], forecasts.contrast[event] = 0.0, contrast[0]
+            forecasts.robust_weight[event], forecasts.contrast[event] = 0.0, contrast[0]
             if is_rated:
                 error = rating[event] - expected
                 surprise = error**2 / variance
-                trust = min(1.0, (1 + 1 / noise.tail_dof) / (1 + surprise / noise.tail_dof))
-                condition(mean, covariance, spread, error, variance / trust, size)
-                _learn_level(level, surprise * trust, own_variance / variance, noise.level_prior)
-                _learn_contrast(contrast, items.means[row, -1], error, trust / variance)
-                forecasts.trust[event] = trust
+                robust_weight = min(1.0, (1 + 1 / noise.tail_dof) / (1 + surprise / noise.tail_dof))
+                condition(mean, covariance, spread, error, variance / robust_weight, size)
+                _learn_level(
+                    level, surprise * robust_weight, own_variance / variance, noise.level_prior
+                )
+                _learn_contrast(contrast, items.means[row, -1], error, robust_weight / variance)
+                forecasts.robust_weight[event] = robust_weight
             if len(trail.mean):
                 copy_vector(mean, trail.mean[event])
                 copy_matrix(covariance, trail.covariance[event], width)

@@ -10,7 +10,7 @@ from app.model.arrays import Ints
 from app.model.log import Log
 from app.model.ratings import start
 from app.model.ratings.em import Estimate, maximise, objective
-from app.model.ratings.estep import Moments, add_up
+from app.model.ratings.estep import SufficientStatistics, add_up
 from app.model.ratings.offsets import learn_offsets
 from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
 from app.model.ratings.parts import MAX_WEIGHT_RATIO, Request, SmoothParts
@@ -42,7 +42,7 @@ class Problem:
         """EM has rows for these alone."""
         return np.flatnonzero(self.counts)
 
-    def expect(self, estimate: Estimate, smooth: SmoothParts) -> Moments:
+    def expect(self, estimate: Estimate, smooth: SmoothParts) -> SufficientStatistics:
         request = Request(
             self.items,
             self.scale,
@@ -71,7 +71,9 @@ def start_warm(problem: Problem, sample: Log, previous: RatingModel) -> Estimate
 
 
 def iterate(
-    estimate: Estimate, expect: Callable[[Estimate], Moments], momentum: float = _MOMENTUM
+    estimate: Estimate,
+    expect: Callable[[Estimate], SufficientStatistics],
+    momentum: float = _MOMENTUM,
 ) -> Iterator[tuple[Estimate, float]]:
     """Each iteration's estimate, and the objective per rating at the point it started from.
 
@@ -91,7 +93,7 @@ def iterate(
         last_means = means
 
 
-def _bound_power(estimate: Estimate, moments: Moments) -> Estimate:
+def _bound_power(estimate: Estimate, moments: SufficientStatistics) -> Estimate:
     """Forecasts may grow somewhat past the tastes that the smoother has seen, and no further."""
     after_gaps = np.trace(moments.gaps.after, axis1=1, axis2=2) / moments.gaps.number
     seen = after_gaps.max(initial=np.trace(estimate.dynamics.initial_covariance))

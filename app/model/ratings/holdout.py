@@ -6,10 +6,10 @@ import numpy as np
 
 from app.model.arrays import Floats, Ints, Mask
 from app.model.log import Log
+from app.model.ratings.calibration import Calibration
 from app.model.ratings.filter import Forecasts
 from app.model.ratings.live import filtered_evidence, track_offsets
 from app.model.ratings.parameters import RatingModel
-from app.model.ratings.readout import Readout
 
 Z_90 = 1.645
 """Half the width of a Gaussian's central 90% interval, in standard deviations."""
@@ -52,17 +52,17 @@ class Holdout:
         trials = [replace(self, model=replace(self.model, item_drift=d)) for d in _DRIFTS.tolist()]
         best = min(trials, key=Holdout._drift_loss)
         mean, contrasted, variance = best._live_forecasts()
-        readout = Readout.fit(
+        calibration = Calibration.fit(
             rating=self.rating, forecast=mean, contrasted=contrasted, variance=variance
         )
-        return replace(best, model=replace(best.model, readout=readout))
+        return replace(best, model=replace(best.model, calibration=calibration))
 
     def served(self) -> tuple[Floats, Floats]:
         """The ratings and standard deviations that would have been served."""
         mean, contrasted, variance = self._live_forecasts()
-        scale, readout = self.model.scale, self.model.readout
-        sd = scale.sd * np.sqrt(readout.variance(mean, variance))
-        return scale.restore(readout.mean(mean, contrasted)), sd
+        scale, calibration = self.model.scale, self.model.calibration
+        sd = scale.sd * np.sqrt(calibration.variance(mean, variance))
+        return scale.restore(calibration.mean(mean, contrasted)), sd
 
     def _live_forecasts(self) -> tuple[Floats, Floats, Floats]:
         shift, widening = track_offsets(self.model, self.item, self.precision, self.weighted)

@@ -17,7 +17,7 @@ from app.model.ratings.small import (
 
 @inlined
 def state_size(dynamics: PaddedDynamics) -> int:
-    return dynamics.factors + len(dynamics.offset_variances)
+    return dynamics.factors + len(dynamics.bias_variances)
 
 
 @inlined
@@ -37,7 +37,7 @@ def fade_offsets(
 ) -> None:
     """Let time pass for the offsets, and note in `kept` the share that each keeps."""
     size = state_size(dynamics)
-    for offset, variance in enumerate(dynamics.offset_variances):
+    for offset, variance in enumerate(dynamics.bias_variances):
         exponent = elapsed_us * dynamics.offset_rates_per_us[offset]
         kept[offset] = 1.0 if exponent == 0 else 0.0 if exponent > 40 else np.exp(-exponent)
         index = dynamics.factors + offset

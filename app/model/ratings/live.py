@@ -44,7 +44,7 @@ def filtered_evidence(model: RatingModel, events: Events, forecasts: Forecasts) 
     )
     return Evidence(
         plain.value - model.scale.sd * (forecasts.mean - model.items.means[rows, -1]),
-        np.minimum(forecasts.trust / others, MAX_PRECISION),
+        np.minimum(forecasts.robust_weight / others, MAX_PRECISION),
     )
 
 

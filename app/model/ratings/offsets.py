@@ -33,7 +33,7 @@ _LEAST_CARRIED, _FLEETING_VARIANCE = 0.05, 0.005
 def learn_offsets(model: RatingModel, log: Log) -> Dynamics:
     """The model's dynamics with better offsets. `log` holds only ratings."""
     rest, now = _Residuals.of(model, log.sample(_RATINGS_USED)), model.dynamics
-    start = np.log([*now.offset_variances, *now.offset_times_us[1:], model.noise.variance])
+    start = np.log([*now.bias_variances, *now.bias_times_us[1:], model.noise.variance])
     best = rest.fit(np.clip(start, *_BOUNDS))
     for _ in range(_MAX_ROUNDS):
         step = _scoring_step(best, [rest.fit(best.logs + by) for by in _NUDGE * np.eye(len(start))])
@@ -64,7 +64,7 @@ class _Residuals:
     @classmethod
     def of(cls, model: RatingModel, log: Log) -> Self:
         none, (means, variances) = np.zeros((0, 0)), model.items
-        offsets = model.dynamics.offset_variances, model.dynamics.offset_times_us
+        offsets = model.dynamics.bias_variances, model.dynamics.bias_times_us
         items = Items(means[:, -1:].copy(), variances[:, -1:].copy())
         tasteless = RatingModel(
             Scale(), Dynamics(none, none, none, *offsets, 1, 0), model.noise, items
@@ -108,9 +108,7 @@ def _scoring_step(here: _Fit, nudged: list[_Fit]) -> Floats:
 
 def _with_offsets(dynamics: Dynamics, logs: Floats) -> Dynamics:
     variances, times_us = np.split(np.exp(logs[:-1]), [len(START_VARIANCES)])
-    return replace(
-        dynamics, offset_variances=variances, offset_times_us=np.append(np.inf, times_us)
-    )
+    return replace(dynamics, bias_variances=variances, bias_times_us=np.append(np.inf, times_us))
 
 
 def _without_fleeting(dynamics: Dynamics, log: Log) -> Dynamics:
@@ -119,9 +117,9 @@ def _without_fleeting(dynamics: Dynamics, log: Log) -> Dynamics:
     It is noise by another name. Left to take the noise's place, it makes EM too sure of the items.
     """
     elapsed_us = np.delete(np.diff(log.events.time_us), log.starts[1:-1] - 1)
-    carried = np.exp(-elapsed_us[:, None] / dynamics.offset_times_us).sum(axis=0)
+    carried = np.exp(-elapsed_us[:, None] / dynamics.bias_times_us).sum(axis=0)
     most = np.where(carried < _LEAST_CARRIED * len(elapsed_us), _FLEETING_VARIANCE, np.inf)
-    return replace(dynamics, offset_variances=np.minimum(dynamics.offset_variances, most))
+    return replace(dynamics, bias_variances=np.minimum(dynamics.bias_variances, most))
 
 
 def _forecasts(model: RatingModel, log: Log) -> Forecasts:

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from app.model.arrays import Floats, Ints
+from app.model.ratings.calibration import Calibration
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.readout import Readout
 
 _FENCE = 8.0
 _DIFFUSE_VARIANCE = 1e6
@@ -77,7 +77,7 @@ class RatingModel:
     items: Items
     item_drift: float = 0.0
     """Variance by which an item's offset may have moved since training."""
-    readout: Readout = field(default_factory=Readout)
+    calibration: Calibration = field(default_factory=Calibration)
     cold_ratings: int = 0
     """How many ratings there were when training last started from nothing."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from app.model.arrays import Ints
 from app.model.log import Log
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.estep import Layout, Moments, Posterior, expect, lay_out
+from app.model.ratings.estep import Layout, Posterior, SufficientStatistics, expect, lay_out
 from app.model.ratings.parameters import Scale
 
 MAX_RATINGS_PER_USER = 5_000
@@ -30,7 +30,7 @@ class Request(NamedTuple):
     noise_variance: float
 
 
-SmoothParts = Callable[[Request], Iterable[Moments]]
+SmoothParts = Callable[[Request], Iterable[SufficientStatistics]]
 """Runs `smooth_part` on every part, wherever they are."""
 
 
@@ -43,7 +43,7 @@ def lay_out_part(log: Log, *, before_us: int, step_us: int) -> Layout:
     return lay_out(ratings.where(ratings.events.time_us < before_us), step_us)
 
 
-def smooth_part(layout: Layout, request: Request) -> Moments:
+def smooth_part(layout: Layout, request: Request) -> SufficientStatistics:
     events = layout.log.events
     return expect(
         replace(layout, items=np.searchsorted(request.items, layout.items)),

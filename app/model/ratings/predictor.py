@@ -90,11 +90,11 @@ class Predictor:
         shift, widening = self._moves.take(items, axis=1)
         if not self._model.is_trained:
             return self._serve_averages(mean, variance - self._model.noise.variance, shift)
-        scale, readout = self._model.scale, self._model.readout
+        scale, calibration = self._model.scale, self._model.calibration
         mean, variance = mean + shift, np.maximum(variance + widening, variance / 2)
         return Ratings(
-            scale.restore(readout.mean(mean, contrast * self.offsets(items))),
-            scale.sd * np.sqrt(readout.variance(mean, variance)),
+            scale.restore(calibration.mean(mean, contrast * self.offsets(items))),
+            scale.sd * np.sqrt(calibration.variance(mean, variance)),
         )
 
     def _serve_averages(self, average: Floats, variance: Floats, item_offset: Floats) -> Ratings:
@@ -106,15 +106,15 @@ class Predictor:
 
     def order_scores(self, belief: Beliefs, item_count: int) -> Floats:
         """A number for each item that rises with this user's predicted rating, in one product."""
-        gain = 1 + self._model.readout.contrast * belief.contrast[0, 0]
+        gain = 1 + self._model.calibration.contrast * belief.contrast[0, 0]
         weights = np.append(belief.mean[0, : self._model.factors], gain)
         scores: Floats = self._model.items.means[:item_count] @ weights
         scores += gain * self._moves[0, :item_count]
         return scores
 
-    def doubts(self, belief: Beliefs, item_count: int) -> Floats:
+    def item_variances(self, belief: Beliefs, item_count: int) -> Floats:
         """The variance that each item's own posterior adds to its rating."""
         weights = np.append(belief.mean[0, : self._model.factors] ** 2, 1.0)
-        doubts: Floats = self._model.items.variances[:item_count] @ weights
-        doubts += self._moves[1, :item_count]
-        return doubts
+        item_variances: Floats = self._model.items.variances[:item_count] @ weights
+        item_variances += self._moves[1, :item_count]
+        return item_variances

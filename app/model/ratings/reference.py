@@ -22,7 +22,7 @@ from scipy.linalg import block_diag, cholesky
 from app.model.arrays import Floats
 from app.model.log import Events, Log
 from app.model.ratings.dynamics import Dynamics, Motion
-from app.model.ratings.estep import Moments, Posterior
+from app.model.ratings.estep import Posterior, SufficientStatistics
 from app.model.ratings.filter import MIN_NOISE_LEVEL
 from app.model.ratings.gaps import GapMoments
 from app.model.ratings.parameters import RatingModel
@@ -72,10 +72,10 @@ def motion(dynamics: Dynamics, from_us: int, to_us: int) -> Motion:
     taste = Motion(np.eye(dynamics.factors), np.zeros_like(dynamics.process_noise))
     for _ in range(min(steps_between(dynamics, from_us, to_us), dynamics.horizon_steps)):
         taste = taste.then(Motion(dynamics.transition, dynamics.process_noise))
-    kept = np.exp(-(to_us - from_us) / dynamics.offset_times_us)
+    kept = np.exp(-(to_us - from_us) / dynamics.bias_times_us)
     return Motion(
         block_diag(taste.transition, np.diag(kept)),
-        block_diag(taste.noise, np.diag(dynamics.offset_variances * (1 - kept**2))),
+        block_diag(taste.noise, np.diag(dynamics.bias_variances * (1 - kept**2))),
     )
 
 
@@ -108,7 +108,7 @@ def observe_rating(
     dynamics: Dynamics, item_mean: Floats, rating: float, variance: float
 ) -> Observation:
     """H is the item's row of V, then a one for each of the user's offsets."""
-    loading = np.append(item_mean[:-1], np.ones_like(dynamics.offset_variances))
+    loading = np.append(item_mean[:-1], np.ones_like(dynamics.bias_variances))
     return Observation(loading[None], np.array([rating - item_mean[-1]]), variance)
 
 
@@ -118,7 +118,7 @@ def observe_doubt(dynamics: Dynamics, item_covariance: Floats, variance: float) 
     With C = U' U, that is the error of observing that U [taste, 1] is zero.
     """
     root = cholesky(item_covariance)
-    loading = np.pad(root[:, :-1], ((0, 0), (0, len(dynamics.offset_variances))))
+    loading = np.pad(root[:, :-1], ((0, 0), (0, len(dynamics.bias_variances))))
     return Observation(loading, -root[:, -1], variance)
 
 
@@ -190,7 +190,9 @@ def gap_moments(before: Gaussian, lag: Floats, after: Gaussian) -> Floats:
     return np.array([before.second_moment, cross, after.second_moment])
 
 
-def expect(dynamics: Dynamics, items: Posterior, noise_variance: float, log: Log) -> Moments:
+def expect(
+    dynamics: Dynamics, items: Posterior, noise_variance: float, log: Log
+) -> SufficientStatistics:
     """The sums that the M-step reads, with a row for every item."""
     factors, gaps = dynamics.factors, np.unique(log.gaps(dynamics.step_us))
     by_item = np.zeros((len(items.means), factors + 2, factors + 2))
@@ -207,7 +209,7 @@ def expect(dynamics: Dynamics, items: Posterior, noise_variance: float, log: Log
                 slot, moments = gaps == steps, gap_moments(path.states[t], lag, path.states[t + 1])
                 by_gap[:, slot] += moments[:, None, :factors, :factors]
                 number[slot] += 1
-    return Moments(
+    return SufficientStatistics(
         items=np.arange(len(by_item)),
         by_item=by_item,
         gaps=GapMoments(gaps, number, *by_gap),
@@ -261,13 +263,15 @@ def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian],
         # Distrust widens the forecast's variance to `variance / trust`.
         variance = expected.covariance.item()
         surprise = (seen.value - expected.mean).item() ** 2 / variance
-        trust = trust_in(surprise, noise.tail_dof)
-        state = condition(state, seen._replace(variance=own_variance + variance * (1 / trust - 1)))
+        robust_weight = trust_in(surprise, noise.tail_dof)
+        state = condition(
+            state, seen._replace(variance=own_variance + variance * (1 / robust_weight - 1))
+        )
         states.append(state)
 
         # One step of Fisher scoring on the user's noise level.
         share = own_variance / variance
         level_evidence += share**2
-        change = share * (trust * surprise - 1) / (noise.level_prior + level_evidence)
+        change = share * (robust_weight * surprise - 1) / (noise.level_prior + level_evidence)
         level = max(MIN_NOISE_LEVEL, level * (1 + change))
     return states, forecasts

@@ -94,7 +94,7 @@ class Track(NamedTuple):
     """(ratings, width) Between the state and the sum of its offsets."""
     kept: Floats
     ratings: Update
-    doubts: Update
+    item_variances: Update
     matrices: Floats
     vectors: Floats
 
@@ -114,7 +114,7 @@ def new_track(*, steps: int, ratings: int, factors: int, width: int) -> Track:
         offset_covariance=np.zeros((ratings, width)),
         kept=np.zeros((ratings, width)),
         ratings=updates(ratings),
-        doubts=updates(steps * factors),
+        item_variances=updates(steps * factors),
         matrices=np.zeros((4, width, width)),
         vectors=np.zeros((4, width)),
     )
@@ -143,7 +143,9 @@ def run_forward(
 
         if len(world.item_covariances):
             _pool_doubts(world.item_covariances, line, begin, end, pooled)
-            log_likelihood += _observe_doubts(mean, covariance, pooled, track.doubts, step, size)
+            log_likelihood += _observe_doubts(
+                mean, covariance, pooled, track.item_variances, step, size
+            )
         for at in range(begin, end):
             n, item_mean = at - first, world.item_means[line.item[at]]
             elapsed_us = line.time_us[at] - line.time_us[max(at - 1, first)]
@@ -197,7 +199,7 @@ def _pool_doubts(covariances: Floats, line: Timeline, begin: int, end: int, pool
 
 @inlined
 def _observe_doubts(
-    mean: Floats, covariance: Floats, pooled: Floats, doubts: Update, step: int, size: int
+    mean: Floats, covariance: Floats, pooled: Floats, item_variances: Update, step: int, size: int
 ) -> float:
     """Factor `pooled` by elimination, a row at a time, and observe each row."""
     factors = len(pooled) - 1
@@ -205,13 +207,15 @@ def _observe_doubts(
     for k in range(factors):
         n, row, pivot = step * factors + k, pooled[k], pooled[k, k]
         if pivot < _NEGLIGIBLE_DOUBT:
-            doubts.variance[n] = np.inf
+            item_variances.variance[n] = np.inf
             continue
         for index in range(np.uint64(k), np.uint64(factors)):
-            doubts.loading[n, index] = row[index]
+            item_variances.loading[n, index] = row[index]
         for below in range(k + 1, factors + 1):
             add_vector(pooled[below], -row[below] / pivot, row)
-        log_likelihood += _observe(mean, covariance, doubts, n, -row[factors], 1 / pivot, size)
+        log_likelihood += _observe(
+            mean, covariance, item_variances, n, -row[factors], 1 / pivot, size
+        )
     return float(log_likelihood - 0.5 * pooled[factors, factors])
 
 
@@ -233,7 +237,7 @@ def run_backward(world: Environment, line: Timeline, user: int, track: Track) ->
                 scale_component(gradient, curvature, index, track.kept[n, index - factors], size)
         if len(world.item_covariances):
             for n in range((step + 1) * factors - 1, step * factors - 1, -1):
-                _unobserve(gradient, curvature, track.doubts, n, track.vectors[1], size)
+                _unobserve(gradient, curvature, track.item_variances, n, track.vectors[1], size)
         _smooth_step(gradient, curvature, track, step, size)
         if step > 0:
             gap, spare = line.gap[first_step + step], track.matrices[1]

@@ -81,13 +81,13 @@ def leading_columns(matrix: csr_array, count: int) -> Floats:
 
 def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
     """Add tastes that drift at random to an estimate of offsets alone."""
-    (offsets, offset_variances), prior = estimate.posterior, estimate.prior
-    assert offset_variances is not None
+    (offsets, bias_variances), prior = estimate.posterior, estimate.prior
+    assert bias_variances is not None
     assert prior is not None
     count = factors.shape[1]
     spread = np.diag(np.mean(factors**2, axis=0) + 1e-6)
     covariances = np.tile(np.pad(0.1 * spread, (0, 1)), (len(factors), 1, 1))
-    covariances[:, -1:, -1:] = offset_variances
+    covariances[:, -1:, -1:] = bias_variances
     dynamics = replace(
         estimate.dynamics,
         transition=np.eye(count),

@@ -79,14 +79,14 @@ def _motions(dynamics: Dynamics, time_us: Ints) -> Motion:
     """The whole state's motion from each moment to the next."""
     gaps, slot = np.unique(_steps(dynamics, time_us), return_inverse=True)
     taste = across(Motion(dynamics.transition, dynamics.process_noise), gaps)
-    kept = np.exp(-np.diff(time_us)[:, None] / dynamics.offset_times_us)
+    kept = np.exp(-np.diff(time_us)[:, None] / dynamics.bias_times_us)
 
     factors, offsets = dynamics.factors, np.arange(dynamics.factors, dynamics.size)
     transition, noise = np.zeros((2, len(slot), dynamics.size, dynamics.size))
     transition[:, :factors, :factors] = taste.transition[slot]
     noise[:, :factors, :factors] = taste.noise[slot]
     transition[:, offsets, offsets] = kept
-    noise[:, offsets, offsets] = dynamics.offset_variances * (1 - kept**2)
+    noise[:, offsets, offsets] = dynamics.bias_variances * (1 - kept**2)
     return Motion(transition, noise)
 
 

@@ -32,8 +32,8 @@ def joint_prior(dynamics, time_us):
     for t, s in zip(*np.tril_indices(count), strict=True):
         block = prior[t, :, s]
         block[:factors, :factors] = matrix_power(transition, step[t] - step[s]) @ marginals[step[s]]
-        fading = np.exp((time_us[s] - time_us[t]) / dynamics.offset_times_us)
-        block[factors:, factors:] = np.diag(dynamics.offset_variances * fading)
+        fading = np.exp((time_us[s] - time_us[t]) / dynamics.bias_times_us)
+        block[factors:, factors:] = np.diag(dynamics.bias_variances * fading)
         prior[s, :, t] = block.T
     return prior.reshape(count * size, -1)
 

@@ -62,8 +62,8 @@ def test_the_objective_never_falls(variational, offsets, horizon_steps):
     log.events.weight[:] = rng.uniform(0.5, 2, log.size)
     guess = replace(
         drifting(np.eye(3), 0.1, horizon_steps),
-        offset_variances=truth.offset_variances,
-        offset_times_us=truth.offset_times_us,
+        bias_variances=truth.bias_variances,
+        bias_times_us=truth.bias_times_us,
     )
 
     _, objectives = run_em(

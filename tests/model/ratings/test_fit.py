@@ -166,11 +166,11 @@ def test_the_offsets_variances_and_time_constants_are_recovered():
     item_means = rng.normal(scale=0.3, size=(ITEMS, 1))
     log = worlds.simulate(rng, truth, item_means, 0.2, gaps_us.cumsum(axis=1).astype(np.int64))
 
-    start = replace(truth, offset_variances=START_VARIANCES, offset_times_us=START_TIMES_US)
+    start = replace(truth, bias_variances=START_VARIANCES, bias_times_us=START_TIMES_US)
     model = replace(worlds.gaussian_model(start, item_means, 0.5), noise=Noise(0.5, 10.0, 20.0))
     found = learn_offsets(model, log)
-    assert found.offset_variances == pytest.approx(variances, rel=0.2)
-    assert found.offset_times_us == pytest.approx(times_us, rel=0.25)
+    assert found.bias_variances == pytest.approx(variances, rel=0.2)
+    assert found.bias_times_us == pytest.approx(times_us, rel=0.25)
 
 
 def test_an_offset_that_fades_between_all_ratings_does_not_take_over_the_noise():

@@ -28,16 +28,16 @@ def random_dynamics(rng, factors, offsets=0):
         transition=0.99 * transition / np.abs(np.linalg.eigvals(transition)).max(initial=0.1),
         process_noise=0.1 * covariances(rng, factors),
         initial_covariance=covariances(rng, factors),
-        offset_variances=rng.uniform(0.1, 0.5, offsets),
-        offset_times_us=np.array([np.inf, 5 * DAY_US, HOUR_US])[:offsets],
+        bias_variances=rng.uniform(0.1, 0.5, offsets),
+        bias_times_us=np.array([np.inf, 5 * DAY_US, HOUR_US])[:offsets],
         step_us=DAY_US,
         horizon_steps=1000,
     )
 
 
 def random_items(rng, factors, *, uncertain):
-    doubts = 0.2 * covariances(rng, factors + 1, ITEMS) if uncertain else None
-    return Posterior(rng.normal(size=(ITEMS, factors + 1)), doubts)
+    item_variances = 0.2 * covariances(rng, factors + 1, ITEMS) if uncertain else None
+    return Posterior(rng.normal(size=(ITEMS, factors + 1)), item_variances)
 
 
 def random_history(rng, size=14):
@@ -115,7 +115,7 @@ def simulate(rng, dynamics, item_means, noise_variance, time_us):
         taste = taste @ dynamics.transition.T + rng.normal(size=taste.shape) @ jolt
 
     for variance, time_constant_us in zip(
-        dynamics.offset_variances, dynamics.offset_times_us, strict=True
+        dynamics.bias_variances, dynamics.bias_times_us, strict=True
     ):
         offset = rng.normal(scale=variance**0.5, size=users)
         for nth, elapsed_us in enumerate(np.diff(time_us, prepend=time_us[:, :1]).T):

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from app.model.arrays import Floats, Ints
 from app.service.core import Service
-from app.service.shelf import Shelf
+from app.service.state.item_index import ItemIndex
 
 _KNOWN_ITEMS = 2000
 _ITEMS_AT_AN_END = 3
@@ -46,13 +46,13 @@ class Factors(TypedDict):
 
 
 def describe(service: Service) -> Factors:
-    live = service.follower.catch_up()
-    model, shelf = live.model.ratings, live.shelf
-    events = live.model.census.item_events[: shelf.size]
+    serving = service.follower.catch_up()
+    model, item_index = serving.model.ratings, serving.item_index
+    events = serving.model.statistics.item_events[: item_index.size]
     by_fame = np.argsort(-events, kind="stable")[: np.count_nonzero(events)]
-    items = by_fame[~np.isin(by_fame, list(shelf.deleted))][:_KNOWN_ITEMS]
+    items = by_fame[~np.isin(by_fame, list(item_index.deleted))][:_KNOWN_ITEMS]
     if not (model.factors and len(items)):
-        return Factors(model_version=live.version, factors=[], categories=[])
+        return Factors(model_version=serving.version, factors=[], categories=[])
 
     loadings = model.scale.sd * model.items.means[model.items.rows(items), :-1]
     loadings -= loadings.mean(axis=0)
@@ -60,24 +60,29 @@ def describe(service: Service) -> Factors:
         Factor(
             name=f"taste_{number}",
             spread=float(column.std()),
-            low=_examples(shelf, items[np.argsort(column)]),
-            high=_examples(shelf, items[np.argsort(-column)]),
+            low=_examples(item_index, items[np.argsort(column)]),
+            high=_examples(item_index, items[np.argsort(-column)]),
         )
         for number, column in enumerate(loadings.T, start=1)
     ]
     return Factors(
-        model_version=live.version, factors=factors, categories=_categories(shelf, items, loadings)
+        model_version=serving.version,
+        factors=factors,
+        categories=_categories(item_index, items, loadings),
     )
 
 
-def _examples(shelf: Shelf, items: Ints) -> list[Example]:
-    return [Example(item_id=shelf.ids[n], title=shelf.titles[n]) for n in items[:_ITEMS_AT_AN_END]]
+def _examples(item_index: ItemIndex, items: Ints) -> list[Example]:
+    return [
+        Example(item_id=item_index.ids[n], title=item_index.titles[n])
+        for n in items[:_ITEMS_AT_AN_END]
+    ]
 
 
-def _categories(shelf: Shelf, items: Ints, loadings: Floats) -> list[Category]:
+def _categories(item_index: ItemIndex, items: Ints, loadings: Floats) -> list[Category]:
     rows = defaultdict(list)
     for row, item in enumerate(items.tolist()):
-        for name in shelf.categories[item]:
+        for name in item_index.categories[item]:
             rows[name].append(row)
     commonest = sorted(rows, key=lambda name: (-len(rows[name]), name))[:_CATEGORIES]
     return [

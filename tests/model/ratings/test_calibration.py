@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from app.domain.values import DAY_US
+from app.model.ratings.calibration import Calibration
 from app.model.ratings.filter import filter_log, prior_beliefs
 from app.model.ratings.holdout import Z_90, Holdout
-from app.model.ratings.readout import Readout
 from tests.model.ratings import worlds
 
 
@@ -16,17 +16,19 @@ def fitted(rng, size, ratings_of):
     forecast, contrasted = rng.normal(size=size), rng.normal(scale=0.3, size=size)
     variance = rng.uniform(0.2, 1.0, size)
     rating = ratings_of(forecast, contrasted, variance)
-    return Readout.fit(rating=rating, forecast=forecast, contrasted=contrasted, variance=variance)
+    return Calibration.fit(
+        rating=rating, forecast=forecast, contrasted=contrasted, variance=variance
+    )
 
 
 def test_the_default_serves_the_forecast_as_it_is():
     forecast, variance = np.linspace(-9, 9, 7), np.linspace(0.1, 2, 7)
-    np.testing.assert_array_equal(Readout().mean(forecast, 1.0), forecast)
-    np.testing.assert_array_equal(Readout().variance(forecast, variance), variance)
+    np.testing.assert_array_equal(Calibration().mean(forecast, 1.0), forecast)
+    np.testing.assert_array_equal(Calibration().variance(forecast, variance), variance)
 
 
 def test_known_coefficients_are_recovered():
-    rng, truth = np.random.default_rng(0), Readout(0.1, -0.1, -0.05, 0.5, 0.3, 0.2, -0.25)
+    rng, truth = np.random.default_rng(0), Calibration(0.1, -0.1, -0.05, 0.5, 0.3, 0.2, -0.25)
 
     def ratings_of(forecast, contrasted, variance):
         return rng.normal(
@@ -38,17 +40,17 @@ def test_known_coefficients_are_recovered():
 
 @pytest.mark.parametrize("size", [0, 3])
 def test_a_few_ratings_change_little(size):
-    readout = fitted(np.random.default_rng(0), size, lambda forecast, *_: forecast + 1)
-    assert readout == pytest.approx(Readout(), abs=0.2)
+    calibration = fitted(np.random.default_rng(0), size, lambda forecast, *_: forecast + 1)
+    assert calibration == pytest.approx(Calibration(), abs=0.2)
 
 
 @pytest.mark.parametrize(
     "shape", [np.negative, np.square, np.cos, lambda x: -(x**2), np.zeros_like]
 )
 def test_no_ratings_can_reverse_the_order_of_forecasts_or_of_doubts(shape):
-    readout = fitted(np.random.default_rng(0), 20_000, lambda forecast, *_: shape(forecast))
-    assert (np.diff(readout.mean(np.linspace(-9, 9, 200), 0.0)) > 0).all()
-    assert (np.diff(readout.variance(np.zeros(50), np.linspace(0.01, 9, 50))) > 0).all()
+    calibration = fitted(np.random.default_rng(0), 20_000, lambda forecast, *_: shape(forecast))
+    assert (np.diff(calibration.mean(np.linspace(-9, 9, 200), 0.0)) > 0).all()
+    assert (np.diff(calibration.variance(np.zeros(50), np.linspace(0.01, 9, 50))) > 0).all()
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ _VARIANCE_PRIOR = np.array([0.3, 0.1, 0.1])
 _MAX_SURPRISE = 25.0
 
 
-class Readout(NamedTuple):
+class Calibration(NamedTuple):
     """Everything is in standard deviations of the ratings. The defaults change nothing."""
 
     bias: float = 0.0

@@ -6,10 +6,10 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from app.domain.values import format_time
-from app.service.catalogue import find_on_shelf
+from app.service.catalogue import find_item
 from app.service.core import Service
-from app.service.lists import ListOptions, Viewer, predicted, viewer
-from app.service.readers import current_users
+from app.service.lists.pipeline import ListOptions, Viewer, predicted, viewer
+from app.service.state.readers import current_users
 from app.store import users
 
 MAX_USERS = 50_000
@@ -32,16 +32,18 @@ class Audience(TypedDict):
 
 
 def audience(service: Service, item_id: str, options: ListOptions) -> Audience:
-    live, item = find_on_shelf(service, item_id)
-    at_us, slot = live.moment(options.at_us, service.clock()), np.array([item])
+    serving, item = find_item(service, item_id)
+    at_us, slot = serving.moment(options.at_us, service.clock()), np.array([item])
     fixed = ListOptions(at_us=at_us, repeat=options.repeat)
     with service.database.read() as tx:
         user_ids = users.most_recently_active(tx, MAX_USERS)
 
     best: list[tuple[float, str, Viewer]] = []
     for start in range(0, len(user_ids), _PAGE_USERS):
-        found = current_users(service, live, user_ids[start : start + _PAGE_USERS])
-        everyone = [viewer(service, live, user_id, user, fixed) for user_id, user in found.items()]
+        found = current_users(service, serving, user_ids[start : start + _PAGE_USERS])
+        everyone = [
+            viewer(service, serving, user_id, user, fixed) for user_id, user in found.items()
+        ]
         if page := [who for who in everyone if item not in who.seen]:
             scores = _scores(page, item, options)
             scored = [(-s, str(who.user_id), who) for s, who in zip(scores, page, strict=True)]
@@ -49,17 +51,17 @@ def audience(service: Service, item_id: str, options: ListOptions) -> Audience:
 
     members = []
     for score, user_id, who in best:
-        (rating,), (sd,) = predicted(live, who.state, slot)
+        (rating,), (sd,) = predicted(serving, who.state, slot)
         members.append(Member(user_id=user_id, score=-score, rating=rating, sd=sd))
     return Audience(
-        item_id=item_id, model_version=live.version, at=format_time(at_us), users=members
+        item_id=item_id, model_version=serving.version, at=format_time(at_us), users=members
     )
 
 
 def _scores(page: list[Viewer], item: int, options: ListOptions) -> list[float]:
-    live, at_us = page[0].live, page[0].at_us
+    serving, at_us = page[0].serving, page[0].at_us
     if options.rank_by == "rating":
-        return [predicted(live, who.state, np.array([item]))[0][0] or 0.0 for who in page]
-    tastes = np.array([who.state.belief.mean[0, : live.model.ratings.factors] for who in page])
+        return [predicted(serving, who.state, np.array([item]))[0][0] or 0.0 for who in page]
+    tastes = np.array([who.state.belief.mean[0, : serving.model.ratings.factors] for who in page])
     interests = [who.state.interest for who in page]
-    return list(map(float, live.scorer.score_item(item, interests, tastes, at_us)))
+    return list(map(float, serving.scorer.score_item(item, interests, tastes, at_us)))

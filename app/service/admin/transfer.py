@@ -19,8 +19,8 @@ from app.files import CheckedFile, read_events, read_items
 from app.files.options import ReadOptions
 from app.service import catalogue
 from app.service.core import Service
-from app.service.record import Submission, compare
-from app.service.revise import revise_lazily
+from app.service.events.record import Submission, compare
+from app.service.events.revise import revise_lazily
 from app.store import events, items, users
 
 Progress = Callable[[str, float], None]

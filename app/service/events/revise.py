@@ -19,11 +19,11 @@ from app.model.ratings.holdout import Z_90
 from app.model.ratings.live import Evidence, filtered_evidence, plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.service.core import Commit
-from app.service.live import Live
-from app.service.states import advance
+from app.service.state.serving import ServingState
+from app.service.state.user_state import advance
 from app.store import counters, events, users
 from app.store.events import Histories, StoredEvent
-from app.store.feed import News
+from app.store.feed import ChangeRecord
 from app.store.users import User
 
 _NO_ITEMS: Ints = np.zeros(0, np.int64)
@@ -38,34 +38,34 @@ class Change:
     new_items: list[int] = field(default_factory=list)
 
 
-def revise(commit: Commit, live: Live, change: Change) -> counters.Errors:
+def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Errors:
     """Returns how well the added ratings had been predicted."""
-    tx, model = commit.tx, live.model.ratings
-    news = [News.of_items(change.new_items)] if change.new_items else []
+    tx, model = commit.tx, serving.model.ratings
+    record = [ChangeRecord.of_items(change.new_items)] if change.new_items else []
     if change.removed:
         old = events.histories(tx, {event.user_id for event in change.removed})
         forecasts = filter_log(model, old.log, prior_beliefs(model, old.log.user_count))
-        news.append(news_of(model, *_picked(old, forecasts, change.removed), sign=-1.0))
+        record.append(record_of(model, *_picked(old, forecasts, change.removed), sign=-1.0))
     events.remove(tx, change.removed)
     events.add(tx, change.added)
 
-    replayed = _needing_replay(change, live.version)
+    replayed = _needing_replay(change, serving.version)
     appended = sorted(event[:6] for event in change.added if event.user_id not in replayed)
     histories = events.histories(tx, replayed, then=appended)
     starts = {user_id: user for user_id, user in change.users.items() if user_id not in replayed}
-    rows, forecasts = advance(live.model, live.version, histories, starts)
+    rows, forecasts = advance(serving.model, serving.version, histories, starts)
     _save_users(commit, [*rows, *map(User, replayed.difference(histories.user_ids))])
 
     added, forecasts = _picked(histories, forecasts, change.added)
-    _announce(commit, News.join([*news, news_of(model, added, forecasts, sign=1.0)]))
-    return _errors(live, added, forecasts)
+    _announce(commit, ChangeRecord.join([*record, record_of(model, added, forecasts, sign=1.0)]))
+    return _errors(serving, added, forecasts)
 
 
 def revise_lazily(commit: Commit, change: Change) -> None:
     """For imports: drop the states, which are then replayed when touched or swept."""
     events.remove(commit.tx, change.removed)
     events.add(commit.tx, change.added)
-    news = [News.of_items(change.new_items)]
+    record = [ChangeRecord.of_items(change.new_items)]
     rows: dict[str, User] = {}
     for sign, moved in ((-1, change.removed), (1, change.added)):
         user_ids, log, _ = Histories.of(sorted(event[:6] for event in moved))
@@ -79,9 +79,9 @@ def revise_lazily(commit: Commit, change: Change) -> None:
             )
         value, precision = plain_evidence(RatingModel.untrained(), log.events)
         signs = np.full(log.size, float(sign))
-        news.append(News(log.events, signs, Evidence(value, sign * precision), _NO_ITEMS))
+        record.append(ChangeRecord(log.events, signs, Evidence(value, sign * precision), _NO_ITEMS))
     _save_users(commit, list(rows.values()))
-    _announce(commit, News.join(news))
+    _announce(commit, ChangeRecord.join(record))
 
 
 def _needing_replay(change: Change, version: int) -> set[str]:
@@ -107,9 +107,13 @@ def _picked(
     return log.events.take(keep), Forecasts._make(column[keep] for column in forecasts)
 
 
-def news_of(model: RatingModel, moved: Events, forecasts: Forecasts, *, sign: float) -> News:
+def record_of(
+    model: RatingModel, moved: Events, forecasts: Forecasts, *, sign: float
+) -> ChangeRecord:
     value, precision = filtered_evidence(model, moved, forecasts)
-    return News(moved, np.full(moved.size, sign), Evidence(value, sign * precision), _NO_ITEMS)
+    return ChangeRecord(
+        moved, np.full(moved.size, sign), Evidence(value, sign * precision), _NO_ITEMS
+    )
 
 
 def _save_users(commit: Commit, rows: list[User]) -> None:
@@ -117,20 +121,22 @@ def _save_users(commit: Commit, rows: list[User]) -> None:
     users.save(commit.tx, [user._replace(revision=revision) for user in rows])
 
 
-def _announce(commit: Commit, news: News) -> None:
-    commit.post(news)
+def _announce(commit: Commit, record: ChangeRecord) -> None:
+    commit.post(record)
     by_day: Counter[int] = Counter()
-    for day, sign in zip((news.events.time_us // DAY_US).tolist(), news.sign.tolist(), strict=True):
+    for day, sign in zip(
+        (record.events.time_us // DAY_US).tolist(), record.sign.tolist(), strict=True
+    ):
         by_day[day] += int(sign)
     counters.add_activity(commit.tx, commit.lane, by_day)
 
 
-def _errors(live: Live, added: Events, forecasts: Forecasts) -> counters.Errors:
-    is_rated, scale = ~np.isnan(added.rating), live.ratings.scale
-    if live.ratings.count <= 0 or not is_rated.any():
+def _errors(serving: ServingState, added: Events, forecasts: Forecasts) -> counters.Errors:
+    is_rated, scale = ~np.isnan(added.rating), serving.ratings.scale
+    if serving.ratings.count <= 0 or not is_rated.any():
         return counters.Errors()
-    slots = np.minimum(added.item, live.shelf.size)
-    served = live.predictor.serve(slots, forecasts.mean, forecasts.variance, forecasts.contrast)
+    slots = np.minimum(added.item, serving.item_index.size)
+    served = serving.predictor.serve(slots, forecasts.mean, forecasts.variance, forecasts.contrast)
     rating = scale.tame(added.rating[is_rated])
     error, apart = served.rating[is_rated] - rating, scale.mean - rating
     covered = np.count_nonzero(np.abs(error) <= Z_90 * served.sd[is_rated])

@@ -56,15 +56,15 @@ class Activity(TypedDict):
 
 
 def stats(service: Service) -> Stats:
-    live = service.follower.catch_up()
-    scale = RatingScale(low=live.ratings.scale.low, high=live.ratings.scale.high)
+    serving = service.follower.catch_up()
+    scale = RatingScale(low=serving.ratings.scale.low, high=serving.ratings.scale.high)
     with service.database.snapshot() as tx:
         return Stats(
             users=users.count(tx),
             items=items.count(tx),
             events=counters.event_count(tx),
-            model_version=live.version,
-            rating_scale=scale if live.ratings.count > 0 else None,
+            model_version=serving.version,
+            rating_scale=scale if serving.ratings.count > 0 else None,
             live_error=_pooled(counters.errors_by_hour(tx, service.clock() - DAY_US).values()),
         )
 

@@ -13,55 +13,55 @@ from app.model.ranking import RatingTerms, Scorer
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.predictor import Predictor
 from app.model.version import Model
-from app.service.shelf import Shelf
+from app.service.state.item_index import ItemIndex
 from app.store import feed, items, models
 from app.store.database import Transaction
 
 _PEERS_PER_CATEGORY = 100
 
 
-class Live:
+class ServingState:
     """Changes need the follower's lock; reads run beside them.
 
     Every array reaches one slot past the shelf. That slot stands for an unknown item.
     """
 
     def __init__(self, version: int, model: Model, cursor: feed.Cursor) -> None:
-        census = model.census
+        statistics = model.statistics
         self.version, self.model, self.cursor = version, model, cursor
-        self.shelf = Shelf()
-        self.ratings = RunningScale(census.ratings)
-        self.predictor = Predictor(model.ratings, census.evidence_sums, self.ratings.scale)
+        self.item_index = ItemIndex()
+        self.ratings = RunningScale(statistics.ratings)
+        self.predictor = Predictor(model.ratings, statistics.evidence_sums, self.ratings.scale)
         known = model.ratings.items.means[:-1]
         self.scorer = Scorer(model.ranker, model.trends, RatingTerms(known[:, :-1], known[:, -1]))
-        self.item_events = census.item_events.copy()
-        self.newest_us = census.newest_us
+        self.item_events = statistics.item_events.copy()
+        self.newest_us = statistics.newest_us
         self._slots = 0
-        self._grow(len(census.item_events))
+        self._grow(len(statistics.item_events))
 
     @classmethod
     def load(cls, tx: Transaction) -> Self:
         """The active model, up to date. Call within a snapshot."""
         version = models.get_control(tx).active_version
-        live = cls(version, *models.load(tx, version))
+        serving = cls(version, *models.load(tx, version))
         touched: set[str] = set()
         for page in items.all_without_metadata(tx):
-            touched |= live._shelve(page)
-        live._adopt(touched, [])
-        for posted in feed.read(tx, live.cursor, feed.ends(tx)):
-            live.apply(posted)
-        return live
+            touched |= serving._shelve(page)
+        serving._adopt(touched, [])
+        for posted in feed.read(tx, serving.cursor, feed.ends(tx)):
+            serving.apply(posted)
+        return serving
 
     def follow(self, tx: Transaction) -> None:
         """Take in what has been committed since. Call within a snapshot."""
         for posted in feed.read(tx, self.cursor, feed.ends(tx)):
-            if changed := posted.news.changed_items.tolist():
+            if changed := posted.record.changed_items.tolist():
                 self._adopt(self._shelve(items.without_metadata(tx, changed)), changed)
             self.apply(posted)
 
     def apply(self, posted: feed.Posted) -> None:
         """The next news of a lane, all but its changes to the catalogue."""
-        events, sign, evidence, _ = posted.news
+        events, sign, evidence, _ = posted.record
         if events.size:
             self._grow(int(events.item.max()) + 1)
             self.scorer.add(events, sign)
@@ -82,7 +82,7 @@ class Live:
         return now_us if self.newest_us == NEVER_US else min(self.newest_us, now_us)
 
     def slots(self, item_ids: Iterable[str]) -> Ints:
-        unknown, number = self.shelf.size, self.shelf.numbers.get
+        unknown, number = self.item_index.size, self.item_index.numbers.get
         return np.array([number(item_id, unknown) for item_id in item_ids], np.int64)
 
     def _grow(self, item_count: int) -> None:
@@ -101,7 +101,7 @@ class Live:
 
     def _shelve(self, changed: Sequence[Item]) -> set[str]:
         self._grow(max(item.number for item in changed) + 1)
-        return self.shelf.put(changed)
+        return self.item_index.put(changed)
 
     def _adopt(self, touched: set[str], changed: list[int]) -> None:
         """Start the items that training never saw from the others in their categories."""
@@ -110,11 +110,11 @@ class Live:
         orphans, changed_items = set(), np.array(changed, np.int64)
         orphans.update(changed_items[~self._was_trained(changed_items)].tolist())
         if len(orphans) < len(changed) or not changed:  # the peers themselves have changed
-            for members in map(self.shelf.members, touched):
+            for members in map(self.item_index.members, touched):
                 orphans.update(members[~self._was_trained(members)].tolist())
         families = defaultdict(list)
         for item in orphans:
-            families[self.shelf.categories[item]].append(item)
+            families[self.item_index.categories[item]].append(item)
         peers_in = {name: self._peers(name) for name in set().union(*families)}
         for categories, family in families.items():
             peers = np.concatenate([np.zeros(0, np.int64), *map(peers_in.__getitem__, categories)])
@@ -123,12 +123,12 @@ class Live:
             self._copy_offsets(numbers)
 
     def _peers(self, category: str) -> Ints:
-        members = self.shelf.members(category)
+        members = self.item_index.members(category)
         trained = members[self._was_trained(members)]
         return trained[:: len(trained) // _PEERS_PER_CATEGORY + 1]
 
     def _was_trained(self, numbers: Ints) -> Mask:
-        counts = self.model.census.item_events
+        counts = self.model.statistics.item_events
         if not len(counts):
             return np.zeros(len(numbers), np.bool_)
         return (numbers < len(counts)) & (counts.take(numbers, mode="clip") > 0)

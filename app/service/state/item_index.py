@@ -21,7 +21,7 @@ class _Steering(NamedTuple):
     until_us: Ints
 
 
-class Shelf:
+class ItemIndex:
     """Lists are indexed by item number. A number that no item has is unlisted."""
 
     def __init__(self) -> None:

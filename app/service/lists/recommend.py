@@ -10,12 +10,12 @@ from app.model.arrays import Array, Floats, Ints
 from app.model.lists import thompson
 from app.model.lists.questions import most_telling
 from app.model.lists.top import rounded
-from app.service.catalogue import find_on_shelf
+from app.service.catalogue import find_item
 from app.service.core import Service
-from app.service.lists import ItemList, ListOptions, Viewer, describe, make_list, viewer
+from app.service.lists.pipeline import ItemList, ListOptions, Viewer, describe, make_list, viewer
 from app.service.pace import leave_event_loop
-from app.service.readers import current_user
-from app.service.states import advance
+from app.service.state.readers import current_user
+from app.service.state.user_state import advance
 from app.store.events import Histories
 
 _CATEGORY_LIKENESS = 0.2
@@ -27,23 +27,23 @@ def for_user(service: Service, user_id: str, options: ListOptions) -> ItemList:
 
 
 def trending(service: Service, options: ListOptions) -> ItemList:
-    return _recommend(service, viewer(service, service.live, None, None, options), options)
+    return _recommend(service, viewer(service, service.serving, None, None, options), options)
 
 
 def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) -> ItemList:
     """For someone who has had just these events. Items that nobody knows are passed over."""
-    live = service.live
-    at_us, numbers = live.moment(options.at_us, service.clock()), live.shelf.numbers
+    serving = service.serving
+    at_us, numbers = serving.moment(options.at_us, service.clock()), serving.item_index.numbers
     known = {event_key(event, at_us): event for event in basket if event.item_id in numbers}
     history = Histories.of(
         ("", key, numbers[e.item_id], at_us if e.time_us is None else e.time_us, e.rating, e.weight)
         for key, e in known.items()
     )
-    visitor = next(iter(advance(live.model, live.version, history, {})[0]), None)
-    who = viewer(service, live, None, visitor, replace(options, at_us=at_us))
+    visitor = next(iter(advance(serving.model, serving.version, history, {})[0]), None)
+    who = viewer(service, serving, None, visitor, replace(options, at_us=at_us))
     if options.seen_types and not options.repeat:
         who = who._replace(
-            seen=live.slots(e.item_id for e in basket if e.type in options.seen_types)
+            seen=serving.slots(e.item_id for e in basket if e.type in options.seen_types)
         )
     return _recommend(service, who, options)
 
@@ -52,9 +52,9 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
     """All of these but the deleted and the unavailable. An unknown item counts as a new one."""
     who = _user_viewer(service, user_id, options)
     item_ids = list(dict.fromkeys(item_ids))
-    slots = who.live.slots(item_ids)
+    slots = who.serving.slots(item_ids)
     values = rounded(_scores(service, who, options, int(slots.max(initial=0)) + 1)[slots])
-    listed = np.flatnonzero(~np.isin(slots, who.live.shelf.unlisted())).tolist()
+    listed = np.flatnonzero(~np.isin(slots, who.serving.item_index.unlisted())).tolist()
     order = sorted(listed, key=lambda n: (-values[n], item_ids[n]))
     return describe(
         service,
@@ -69,41 +69,43 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
 
 def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:
     who = _user_viewer(service, user_id, options)
-    live = who.live
+    serving = who.serving
 
     def arrange(candidates: Ints, fame: Floats) -> tuple[list[int], Floats]:
         familiarity = np.exp(_FAMILIARITY_POWER * (fame - fame.max()))
         return most_telling(
-            live.model.ratings, who.state.belief, candidates, familiarity, options.k
+            serving.model.ratings, who.state.belief, candidates, familiarity, options.k
         )
 
-    fame = np.log1p(np.maximum(live.item_events[: live.shelf.size], 0))
+    fame = np.log1p(np.maximum(serving.item_events[: serving.item_index.size], 0))
     return make_list(service, who, fame, options, arrange=arrange)
 
 
 def similar(service: Service, item_id: str, options: ListOptions) -> ItemList:
     """By who takes them up; shared categories add a little, and decide before any training."""
-    live, item = find_on_shelf(service, item_id)
-    who, size = viewer(service, live, None, None, options), live.shelf.size
-    scores = live.scorer.similarities(item)[:size]
-    for members in (each := list(map(live.shelf.members, live.shelf.categories[item]))):
+    serving, item = find_item(service, item_id)
+    who, size = viewer(service, serving, None, None, options), serving.item_index.size
+    scores = serving.scorer.similarities(item)[:size]
+    for members in (
+        each := list(map(serving.item_index.members, serving.item_index.categories[item]))
+    ):
         scores[members[members < size]] += _CATEGORY_LIKENESS / len(each)
     return make_list(service, who._replace(seen=np.array([item])), scores, options)
 
 
 def _user_viewer(service: Service, user_id: str, options: ListOptions) -> Viewer:
-    live = service.live
-    return viewer(service, live, user_id, current_user(service, live, user_id), options)
+    serving = service.serving
+    return viewer(service, serving, user_id, current_user(service, serving, user_id), options)
 
 
 def _recommend(service: Service, who: Viewer, options: ListOptions) -> ItemList:
-    scores = _scores(service, who, options, who.live.shelf.size)
+    scores = _scores(service, who, options, who.serving.item_index.size)
     return make_list(service, who, scores, options, with_boosts=options.rank_by == "relevance")
 
 
 def _scores(service: Service, who: Viewer, options: ListOptions, size: int) -> Array:
-    live, (belief, interest) = who.live, who.state
-    factors, by_rating = live.model.ratings.factors, options.rank_by == "rating"
+    serving, (belief, interest) = who.serving, who.state
+    factors, by_rating = serving.model.ratings.factors, options.rank_by == "rating"
     if options.explore and size:
         leave_event_loop()
         random = np.random.default_rng(options.seed)
@@ -111,18 +113,18 @@ def _scores(service: Service, who: Viewer, options: ListOptions, size: int) -> A
 
     scores: Array
     if by_rating:
-        scores = live.predictor.order_scores(belief, size)
+        scores = serving.predictor.order_scores(belief, size)
     else:
         taste = belief.mean[0, :factors]
-        scores = live.scorer.scores(interest, taste, who.at_us, options.repeat)[:size]
+        scores = serving.scorer.scores(interest, taste, who.at_us, options.repeat)[:size]
 
     if options.explore and size:
-        variances = live.predictor.doubts(belief, size)
+        variances = serving.predictor.item_variances(belief, size)
         if not by_rating:
-            variances *= live.scorer.rating_weight**2
-            variances += thompson.appeal_variances(scores, live.item_events[:size])
+            variances *= serving.scorer.rating_weight**2
+            variances += thompson.appeal_variances(scores, serving.item_events[:size])
         scores = thompson.draw_scores(scores, variances, options.explore, random)
-    if live.shelf.has_boosts and not by_rating:
-        boosted, log_boosts = live.shelf.boosts(service.clock())
+    if serving.item_index.has_boosts and not by_rating:
+        boosted, log_boosts = serving.item_index.boosts(service.clock())
         scores[boosted[boosted < size]] += log_boosts[boosted < size]
     return scores

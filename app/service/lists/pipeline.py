@@ -14,9 +14,9 @@ from app.model.lists.top import top
 from app.model.ratings.filter import project
 from app.service import cursors
 from app.service.core import Service
-from app.service.live import Live
 from app.service.pace import leave_event_loop
-from app.service.states import State
+from app.service.state.serving import ServingState
+from app.service.state.user_state import UserState
 from app.store import events, items
 from app.store.users import User
 
@@ -71,9 +71,9 @@ class ItemList(TypedDict):
 class Viewer(NamedTuple):
     """Whom a list is for, at the moment that it is about."""
 
-    live: Live
+    serving: ServingState
     user_id: str | None
-    state: State
+    state: UserState
     at_us: int
     seen: Array
     """The items that are not new to them."""
@@ -84,19 +84,23 @@ Arrange = Callable[[Ints, Floats], tuple[list[int], Floats]]
 
 
 def viewer(
-    service: Service, live: Live, user_id: str | None, user: User | None, options: ListOptions
+    service: Service,
+    serving: ServingState,
+    user_id: str | None,
+    user: User | None,
+    options: ListOptions,
 ) -> Viewer:
-    if live.shelf.size > _QUICK_CATALOGUE:
+    if serving.item_index.size > _QUICK_CATALOGUE:
         leave_event_loop()
-    at_us = live.moment(options.at_us, service.clock())
-    belief, interest = State.of(live.model, user)
+    at_us = serving.moment(options.at_us, service.clock())
+    belief, interest = UserState.of(serving.model, user)
     seen: Array = interest.items[:0] if options.repeat else interest.items
     if len(seen) and options.seen_types and user_id is not None:
         leave_event_loop()
         with service.database.read() as tx:
             seen = events.items_of_types(tx, user_id, list(options.seen_types))
-    state = State(project(live.model.ratings, belief, at_us), interest)
-    return Viewer(live, user_id, state, at_us, seen)
+    state = UserState(project(serving.model.ratings, belief, at_us), interest)
+    return Viewer(serving, user_id, state, at_us, seen)
 
 
 def make_list(
@@ -109,15 +113,15 @@ def make_list(
     arrange: Arrange | None = None,
 ) -> ItemList:
     """`scores` has an entry for each item on the shelf, and is used up."""
-    live, shown = who.live, cursors.unseal_items(options.cursor)
+    serving, shown = who.serving, cursors.unseal_items(options.cursor)
     count = max(min(options.k, MAX_LENGTH - len(shown)), 0)
     scores = _filtered(who, scores, options, shown)
     if arrange is None and options.diversity:
-        arrange = _varied(live, count, options.diversity)
+        arrange = _varied(serving, count, options.diversity)
     if arrange:
         leave_event_loop()
     wanted = max(4 * count, _MIN_POOL) if arrange else count + 1
-    candidates, values = top(scores, wanted, live.shelf.ids)
+    candidates, values = top(scores, wanted, serving.item_index.ids)
     page = candidates[:count]
     if arrange and len(page):
         picks, values = arrange(candidates, values)
@@ -136,14 +140,16 @@ def make_list(
 
 
 def _filtered(who: Viewer, scores: Array, options: ListOptions, shown: list[int]) -> Array:
-    shelf = who.live.shelf
+    item_index = who.serving.item_index
     if options.categories:
-        wanted = _within(np.concatenate([shelf.members(c) for c in options.categories]), scores)
+        wanted = _within(
+            np.concatenate([item_index.members(c) for c in options.categories]), scores
+        )
         kept, scores = scores[wanted], np.full_like(scores, -np.inf)
         scores[wanted] = kept
-    out = [shelf.unlisted(), who.seen]
+    out = [item_index.unlisted(), who.seen]
     if shown or options.exclude:
-        out += [np.array(shown, np.int64), who.live.slots(options.exclude)]
+        out += [np.array(shown, np.int64), who.serving.slots(options.exclude)]
     scores[_within(np.concatenate(out), scores)] = -np.inf
     return scores
 
@@ -153,10 +159,10 @@ def _within(numbers: Ints, scores: Array) -> Ints:
     return numbers[numbers < len(scores)]
 
 
-def _varied(live: Live, count: int, diversity: float) -> Arrange:
+def _varied(serving: ServingState, count: int, diversity: float) -> Arrange:
     def arrange(candidates: Ints, scores: Floats) -> tuple[list[int], Floats]:
-        categories = [live.shelf.categories[item] for item in candidates.tolist()]
-        alike = likeness(live.scorer.directions(candidates), categories)
+        categories = [serving.item_index.categories[item] for item in candidates.tolist()]
+        alike = likeness(serving.scorer.directions(candidates), categories)
         picks = diversify(scores, alike, count, diversity)
         return picks, scores[picks]
 
@@ -175,27 +181,27 @@ def describe(
     item_ids: Sequence[str] | None = None,
 ) -> ItemList:
     """`item_ids` names the page's items, if some of them are not on the shelf."""
-    live, shelf, now_us = who.live, who.live.shelf, service.clock()
+    serving, item_index, now_us = who.serving, who.serving.item_index, service.clock()
     numbers = page.tolist()
-    item_ids = item_ids or [shelf.ids[number] for number in numbers]
+    item_ids = item_ids or [item_index.ids[number] for number in numbers]
     entries: list[Entry] = [
         {
             "item_id": item_id,
-            "title": shelf.titles[number] if item_id in shelf.numbers else None,
+            "title": item_index.titles[number] if item_id in item_index.numbers else None,
             "score": score,
             "rating": rating,
             "sd": sd,
-            "boosted": with_boosts and shelf.is_boosted(number, now_us),
+            "boosted": with_boosts and item_index.is_boosted(number, now_us),
         }
         for number, item_id, score, rating, sd in zip(
-            numbers, item_ids, scores.tolist(), *predicted(live, who.state, page), strict=False
+            numbers, item_ids, scores.tolist(), *predicted(serving, who.state, page), strict=False
         )
     ]
     if options.metadata:
         _add_metadata(service, entries)
     return {
         "user_id": who.user_id,
-        "model_version": live.version,
+        "model_version": serving.version,
         "at": format_time(who.at_us),
         "cold_start": not len(who.state.interest.items),
         "next_cursor": next_cursor,
@@ -204,11 +210,11 @@ def describe(
 
 
 def predicted(
-    live: Live, state: State, slots: Ints
+    serving: ServingState, state: UserState, slots: Ints
 ) -> tuple[Sequence[float | None], Sequence[float | None]]:
-    if live.ratings.count <= 0:
+    if serving.ratings.count <= 0:
         return [None] * len(slots), [None] * len(slots)
-    rating, sd = live.predictor.predict(state.belief, slots)
+    rating, sd = serving.predictor.predict(state.belief, slots)
     return rating.tolist(), sd.tolist()
 
 

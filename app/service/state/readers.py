@@ -4,50 +4,54 @@ from collections.abc import Collection
 
 from app.domain.errors import NotFoundError
 from app.service.core import Service
-from app.service.live import Live
 from app.service.pace import leave_event_loop
-from app.service.states import advance
+from app.service.state.serving import ServingState
+from app.service.state.user_state import advance
 from app.store import events, users
 from app.store.users import User
 
 _QUICK_REPLAY_EVENTS = 300
 
 
-def current_user(service: Service, live: Live, user_id: str) -> User | None:
+def current_user(service: Service, serving: ServingState, user_id: str) -> User | None:
     if not service.database.is_sqlite:
         leave_event_loop()
     with service.database.read() as tx:
         user = users.get(tx, user_id)
-    if user is None or user.model_version == live.version:
+    if user is None or user.model_version == serving.version:
         return user
-    return _replayed(service, live, [user]).get(user_id)
+    return _replayed(service, serving, [user]).get(user_id)
 
 
-def known_user(service: Service, live: Live, user_id: str) -> User:
-    user = current_user(service, live, user_id)
+def known_user(service: Service, serving: ServingState, user_id: str) -> User:
+    user = current_user(service, serving, user_id)
     if user is None:
         raise no_such_user(user_id)
     return user
 
 
-def current_users(service: Service, live: Live, user_ids: Collection[str]) -> dict[str, User]:
+def current_users(
+    service: Service, serving: ServingState, user_ids: Collection[str]
+) -> dict[str, User]:
     if not service.database.is_sqlite:
         leave_event_loop()
     with service.database.read() as tx:
         found = users.get_many(tx, user_ids)
-    stale = [user for user in found.values() if user.model_version != live.version]
+    stale = [user for user in found.values() if user.model_version != serving.version]
     for user in stale:
         del found[user.user_id]
-    return found | _replayed(service, live, stale) if stale else found
+    return found | _replayed(service, serving, stale) if stale else found
 
 
 def no_such_user(user_id: str) -> NotFoundError:
     return NotFoundError(f"user_id: no user has the id {user_id!r}")
 
 
-def _replayed(service: Service, live: Live, stale: list[User]) -> dict[str, User]:
+def _replayed(service: Service, serving: ServingState, stale: list[User]) -> dict[str, User]:
     if sum(user.event_count for user in stale) > _QUICK_REPLAY_EVENTS:
         leave_event_loop()
     with service.database.read() as tx:
         histories = events.histories(tx, [user.user_id for user in stale])
-    return {user.user_id: user for user in advance(live.model, live.version, histories, {})[0]}
+    return {
+        user.user_id: user for user in advance(serving.model, serving.version, histories, {})[0]
+    }

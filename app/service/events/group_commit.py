@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from app.domain.errors import UnavailableError
 from app.service.core import Service
-from app.service.record import Outcome, Submission, record
+from app.service.events.record import Outcome, Submission, record
 
 MAX_WAITING_EVENTS = 100_000
 _GROUP_EVENTS = 2_000
@@ -19,7 +19,7 @@ class _Waiting(NamedTuple):
     answer: asyncio.Future[list[Outcome]]
 
 
-class Recorder:
+class GroupCommit:
     """Use it from one event loop. A request is answered only once its commit is durable."""
 
     def __init__(self, service: Service) -> None:

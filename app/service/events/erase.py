@@ -5,8 +5,8 @@ from typing_extensions import TypedDict
 from app.domain.errors import InvalidInputError, NotFoundError
 from app.domain.events import Event, event_key
 from app.service.core import Service
-from app.service.readers import no_such_user
-from app.service.revise import Change, revise
+from app.service.events.revise import Change, revise
+from app.service.state.readers import no_such_user
 from app.store import events, items, users
 from app.store.database import Transaction
 from app.store.events import StoredEvent
@@ -22,7 +22,7 @@ class Merged(TypedDict):
 
 def erase(service: Service, user_id: str, *, item_id: str | None = None) -> None:
     """All of a user's events, or those with one item."""
-    live = service.live
+    serving = service.serving
     with service.commit() as commit:
         locked = users.lock(commit.tx, [user_id])
         doomed = events.of_user(commit.tx, user_id)
@@ -33,14 +33,14 @@ def erase(service: Service, user_id: str, *, item_id: str | None = None) -> None
             doomed = [event for event in doomed if event.item == number]
             if not doomed:
                 raise NotFoundError(f"item_id: the user has no event with the item {item_id!r}")
-        revise(commit, live, Change(locked, removed=doomed))
+        revise(commit, serving, Change(locked, removed=doomed))
     service.database.scrub()
 
 
 def merge(service: Service, user_id: str, *, source_user_id: str) -> Merged:
     if source_user_id == user_id:
         raise InvalidInputError("source_user_id: must not be the user who is merged into")
-    live = service.live
+    serving = service.serving
     with service.commit() as commit:
         locked = users.lock(commit.tx, [user_id, source_user_id])
         source = events.of_user(commit.tx, source_user_id)
@@ -54,7 +54,7 @@ def merge(service: Service, user_id: str, *, source_user_id: str) -> Merged:
             if event.key not in held:
                 held[event.key] = event
                 moved.append(event._replace(user_id=user_id))
-        revise(commit, live, Change(locked, added=moved, removed=source))
+        revise(commit, serving, Change(locked, added=moved, removed=source))
     return Merged(user_id=user_id, moved=len(moved), duplicate=len(source) - len(moved))
 
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from app.domain.events import Event, event_key
 from app.service.core import Service
-from app.service.revise import Change, revise
+from app.service.events.revise import Change, revise
 from app.store import counters, events, items, users
 from app.store.database import Transaction
 from app.store.events import StoredEvent
@@ -27,11 +27,11 @@ class Outcome(NamedTuple):
 
 def record(service: Service, submissions: Sequence[Submission]) -> list[list[Outcome]]:
     """Commit all of these events with their users' new states, or none."""
-    live = service.live
+    serving = service.serving
     with service.commit() as commit:
-        change, outcomes = compare(commit.tx, submissions, live.shelf.numbers)
+        change, outcomes = compare(commit.tx, submissions, serving.item_index.numbers)
         if change.added or change.new_items:
-            errors = revise(commit, live, change)
+            errors = revise(commit, serving, change)
             if errors.ratings:
                 counters.add_errors(commit.tx, commit.lane, service.clock(), errors)
     return outcomes

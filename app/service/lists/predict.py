@@ -7,9 +7,9 @@ from typing_extensions import TypedDict
 
 from app.domain.values import format_time
 from app.service.core import Service
-from app.service.lists import ListOptions, predicted, viewer
+from app.service.lists.pipeline import ListOptions, predicted, viewer
 from app.service.pace import leave_event_loop
-from app.service.readers import current_users
+from app.service.state.readers import current_users
 
 _QUICK_PAIRS = 20
 
@@ -34,15 +34,15 @@ class Predictions(TypedDict):
 def predict(service: Service, pairs: Sequence[tuple[str, str]], at_us: int | None) -> Predictions:
     if len(pairs) > _QUICK_PAIRS:
         leave_event_loop()
-    live = service.live
-    at_us = live.moment(at_us, service.clock())
+    serving = service.serving
+    at_us = serving.moment(at_us, service.clock())
     wanted = defaultdict(list)
     for user_id, item_id in pairs:
         wanted[user_id].append(item_id)
-    found, answers = current_users(service, live, wanted), {}
+    found, answers = current_users(service, serving, wanted), {}
     for user_id, item_ids in wanted.items():
-        who = viewer(service, live, user_id, found.get(user_id), ListOptions(at_us=at_us))
-        ratings, sds = predicted(live, who.state, live.slots(item_ids))
+        who = viewer(service, serving, user_id, found.get(user_id), ListOptions(at_us=at_us))
+        ratings, sds = predicted(serving, who.state, serving.slots(item_ids))
         for item_id, rating, sd in zip(item_ids, ratings, sds, strict=True):
             answers[user_id, item_id] = Prediction(
                 user_id=user_id,
@@ -50,10 +50,10 @@ def predict(service: Service, pairs: Sequence[tuple[str, str]], at_us: int | Non
                 rating=rating,
                 sd=sd,
                 unknown_user=user_id not in found,
-                unknown_item=item_id not in live.shelf.numbers,
+                unknown_item=item_id not in serving.item_index.numbers,
             )
     return Predictions(
-        model_version=live.version,
+        model_version=serving.version,
         at=format_time(at_us),
         predictions=[answers[pair] for pair in pairs],
     )

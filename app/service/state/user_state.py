@@ -11,7 +11,7 @@ from app.store.events import Histories
 from app.store.users import User
 
 
-class State(NamedTuple):
+class UserState(NamedTuple):
     belief: Beliefs
     interest: Interest
 

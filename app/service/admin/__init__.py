@@ -1,0 +1,1 @@
+"""Training jobs, model versions, statistics, and moving data in and out."""

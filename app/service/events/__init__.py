@@ -1,0 +1,1 @@
+"""Changing the event log: recording, correcting, erasing and merging."""

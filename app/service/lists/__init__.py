@@ -1,0 +1,1 @@
+"""Reads of the model: lists, predictions and audiences."""

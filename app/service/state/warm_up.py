@@ -1,0 +1,22 @@
+"""Loads or compiles every kernel that serving needs, so that no request waits for one."""
+
+import numpy as np
+
+from app.model.ratings.filter import project
+from app.model.version import Model
+from app.service.events.revise import record_of
+from app.service.state.serving import ServingState
+from app.service.state.user_state import UserState, advance
+from app.store import feed
+from app.store.events import Histories
+
+
+def warm_up() -> None:
+    serving = ServingState(0, Model.untrained(), [0] * feed.LANES)
+    history = Histories.of([("", 0, 0, 0, 1.0, 1.0)])
+    (user,), forecasts = advance(serving.model, 0, history, {})
+    record = record_of(serving.model.ratings, history.log.events, forecasts, sign=1.0)
+    serving.apply(feed.Posted(0, 1, record))
+    belief, interest = UserState.of(serving.model, user)
+    serving.predictor.predict(project(serving.model.ratings, belief, 1), np.array([0]))
+    serving.scorer.scores(interest, belief.mean[0, :0], 1, False)
