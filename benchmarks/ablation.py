@@ -52,7 +52,7 @@ def measure(file: Path) -> list[str]:
     with scratch_service(settings) as service:
         Served(service).train(data.history)
         trained, numbers = service.serving.model.ratings, dict(service.serving.item_index.numbers)
-    columns = Events(
+    columns = Events.of(
         np.array([numbers.setdefault(event.item_id, len(numbers) + 1) for event in events]),
         np.array([time_of(event) for event in events]),
         np.array([event.rating for event in events], float),

@@ -8,7 +8,6 @@ import typer
 
 from app.cli import demo, evaluation, files, serving, training
 from app.domain.errors import DriftrecError
-from app.evaluation.testbench.command import testbench
 
 cli = typer.Typer(
     name="driftrec",
@@ -19,16 +18,8 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so keys
     rich_markup_mode="markdown",
 )
-cli.command()(serving.serve)
-cli.command()(serving.worker)
-cli.command()(demo.demo)
-cli.command("import")(files.import_events)
-cli.command("import-items")(files.import_items)
-cli.command()(files.export)
-cli.command()(training.retrain)
-cli.command()(evaluation.evaluate)
-cli.command()(testbench)
-cli.command()(serving.migrate)
+for group in (serving, demo, files, training, evaluation):
+    cli.add_typer(group.commands)
 
 
 def main() -> None:

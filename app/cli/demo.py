@@ -9,12 +9,17 @@ from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import typer
+
 from app.cli.serving import Host, Port
 from app.cli.terminal import progress_bar
+
+commands = typer.Typer()
 
 _POLL_S = 0.05
 
 
+@commands.command()
 def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Invent films and users whose tastes drift, train on them, and serve.
 

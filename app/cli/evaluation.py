@@ -7,16 +7,20 @@ import typer
 
 from app.cli.files import File, with_read_options
 from app.cli.terminal import progress_bar
+from app.evaluation.testbench.command import testbench
 from app.files.option_help import EVENT_OPTIONS
 from app.files.options import ReadOptions
 
 if TYPE_CHECKING:
     from app.evaluation.protocol import Figures
 
+commands = typer.Typer()
+
 _HEADINGS = ("RMSE", "90% covers", "nDCG@10", "recall@10", "catalogue")
 _FORMATS = (".4f", ".1%", ".4f", ".4f", ".1%")
 
 
+@commands.command()
 @with_read_options(EVENT_OPTIONS)
 def evaluate(
     file: File,
@@ -52,6 +56,9 @@ def evaluate(
     else:
         print(f"{history:,} events of history, then {replayed:,} replayed.\n")
         _print_table(results)
+
+
+commands.command()(testbench)
 
 
 def _print_table(results: "dict[str, Figures]") -> None:

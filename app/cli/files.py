@@ -19,6 +19,8 @@ from app.files.options import ReadOptions
 if TYPE_CHECKING:
     from app.service.admin.transfer import Report
 
+commands = typer.Typer()
+
 Command = TypeVar("Command", bound=Callable[..., None])
 
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="The file to read.")]
@@ -51,6 +53,7 @@ def with_read_options(meanings: Mapping[str, str]) -> Callable[[Command], Comman
     return extend
 
 
+@commands.command("import")
 @with_read_options(EVENT_OPTIONS)
 def import_events(file: File, dry_run: DryRun = False, **options: Any) -> None:
     """Import ratings and other events. Importing a file again changes nothing."""
@@ -63,6 +66,7 @@ def import_events(file: File, dry_run: DryRun = False, **options: Any) -> None:
     _print(report, "events", ("recorded", "duplicate", "replaced"))
 
 
+@commands.command("import-items")
 @with_read_options(ITEM_OPTIONS)
 def import_items(file: File, dry_run: DryRun = False, **options: Any) -> None:
     """Import the catalogue: titles, categories and metadata."""
@@ -84,6 +88,7 @@ def _print(report: "Report", noun: str, outcomes: tuple[str, ...]) -> None:
     print(f"{report['rows']:,} {noun}: {outcome}.")
 
 
+@commands.command()
 def export(
     file: Annotated[
         Path | None, typer.Argument(dir_okay=False, help="By default, standard output.")

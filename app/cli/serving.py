@@ -4,10 +4,13 @@ from typing import Annotated
 
 import typer
 
+commands = typer.Typer()
+
 Host = Annotated[str, typer.Option(help="The address to listen on. Any but loopback needs a key.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
 
 
+@commands.command()
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
@@ -21,6 +24,7 @@ def serve(
     server.serve(Settings.load(), host=host, port=port, workers=workers, with_trainer=trainer)
 
 
+@commands.command()
 def worker() -> None:
     """Run the trainer alone."""
     from app.settings import Settings
@@ -29,6 +33,7 @@ def worker() -> None:
     run_trainer(Settings.load())
 
 
+@commands.command()
 def migrate() -> None:
     """Upgrade the database's schema. Every other command does so too."""
     from app.settings import Settings

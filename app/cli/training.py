@@ -7,7 +7,10 @@ import typer
 from app.cli.terminal import open_service, progress_bar
 from app.domain.errors import DriftrecError
 
+commands = typer.Typer()
 
+
+@commands.command()
 def retrain(
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Start from nothing, and drop older versions.")

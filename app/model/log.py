@@ -2,11 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from hashlib import blake2b
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from app.model.arrays import Array, Floats, Ints, Mask
+
+NO_TYPE = 0
+
+
+@lru_cache(maxsize=1024)
+def type_code(name: str | None) -> int:
+    """A number for an event type, the same in every process. It is stored: never change this."""
+    if name is None:
+        return NO_TYPE
+    return int.from_bytes(blake2b(name.encode(), digest_size=8).digest(), signed=True)
 
 
 class Events(NamedTuple):
@@ -18,10 +30,17 @@ class Events(NamedTuple):
     rating: Floats
     """NaN for an event without one."""
     weight: Floats
+    type: Ints
+    """See `type_code`."""
+
+    @classmethod
+    def of(cls, item: Ints, time_us: Ints, rating: Floats, weight: Floats) -> "Events":
+        """Events without a type."""
+        return cls(item, time_us, rating, weight, np.full(len(item), NO_TYPE))
 
     @classmethod
     def none(cls) -> "Events":
-        return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        return cls.of(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
     @classmethod
     def join(cls, parts: Sequence["Events"]) -> "Events":
@@ -32,7 +51,7 @@ class Events(NamedTuple):
         return len(self.item)
 
     def take(self, which: Array | slice) -> "Events":
-        return Events(self.item[which], self.time_us[which], self.rating[which], self.weight[which])
+        return Events._make([column[which] for column in self])
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from app.service.core import Service
 from app.service.pace import leave_event_loop
 from app.service.state.serving import ServingState
 from app.store import items
-from app.store.feed import ChangeRecord
+from app.store.change_record import ChangeRecord
 
 
 class ItemView(TypedDict):

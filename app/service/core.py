@@ -10,6 +10,7 @@ from app.service.state.follower import Follower
 from app.service.state.serving import ServingState
 from app.settings import Settings
 from app.store import feed
+from app.store.change_record import ChangeRecord
 from app.store.database import Database, Transaction
 from app.store.migrate import migrate
 
@@ -21,7 +22,7 @@ class Commit:
         self.tx, self.lane = tx, lane
         self.posted: feed.Posted | None = None
 
-    def post(self, record: feed.ChangeRecord) -> None:
+    def post(self, record: ChangeRecord) -> None:
         """Once, and after every other lock has been taken."""
         self.posted = feed.post(self.tx, self.lane, record)
 

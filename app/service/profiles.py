@@ -12,8 +12,8 @@ from app.model.ratings.filter import NEVER_US
 from app.model.ratings.trajectory import trajectory as trace
 from app.service import cursors
 from app.service.core import Service
+from app.service.state import user_state
 from app.service.state.readers import known_user, no_such_user
-from app.service.state.user_state import UserState
 from app.store import events, users
 
 _POSITION = struct.Struct("<qq")
@@ -90,7 +90,7 @@ def page(service: Service, *, limit: int, cursor: str | None, prefix: str) -> Us
 def state(service: Service, user_id: str) -> UserState:
     serving = service.serving
     user, dynamics = known_user(service, serving, user_id), serving.model.ratings.dynamics
-    belief, size = UserState.of(serving.model, user).belief, dynamics.size
+    belief, size = user_state.UserState.of(serving.model, user).belief, dynamics.size
     time_us = int(belief.time_us[0])
     return UserState(
         **_summary(user),

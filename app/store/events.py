@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from sqlalchemy import delete, insert, select, text, tuple_
 
 from app.domain.events import Event
 from app.model.arrays import Ints
-from app.model.log import Events, Log
+from app.model.log import Events, Log, type_code
 from app.store.database import Row, Transaction
 from app.store.query import Query, among, given
 from app.store.tables import events, items
@@ -35,21 +36,36 @@ class Histories(NamedTuple):
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> Self:
-        """Rows begin like a `StoredEvent`, up to its weight. One user's must lie together."""
-        table = np.fromiter(rows, _NUMBERS)
+        """Each row holds a `StoredEvent`'s fields but its id. One user's must lie together."""
+        table = np.fromiter(rows, _COLUMNS)
         is_first = np.ones(len(table), np.bool_)
         is_first[1:] = table["user_id"][1:] != table["user_id"][:-1]
         order = np.lexsort((table["key"], table["time_us"], np.cumsum(is_first)))
+        types = np.fromiter(map(type_code, table["type"]), np.int64, len(table))
+        columns = {name: table[name] for name in Events._fields} | {"type": types}
         log = Log(
-            Events._make(table[name][order] for name in Events._fields),
+            Events(**columns).take(order),
             np.append(np.flatnonzero(is_first), len(table)),
         )
         return cls(table["user_id"][is_first].tolist(), log, table["key"][order])
 
+    @classmethod
+    def of_events(cls, given: Iterable[StoredEvent]) -> Self:
+        return cls.of(map(_as_row, sorted(given)))
 
-_NUMBERS = np.dtype(
-    {"names": StoredEvent._fields[:6], "formats": [object, *[np.int64] * 3, float, float]}
+
+_COLUMNS = np.dtype(
+    [
+        ("user_id", object),
+        ("key", np.int64),
+        ("item", np.int64),
+        ("time_us", np.int64),
+        ("rating", float),
+        ("weight", float),
+        ("type", object),
+    ]
 )
+_as_row = attrgetter(*_COLUMNS.names or ())
 _c = events.c
 _OF_USER = _c.user_id == given("user")
 _INSERT = Query(insert(events))
@@ -65,7 +81,7 @@ _BY_KEY = Query(
     """),
 )
 _ALL_OF_USER = Query(select(events).where(_OF_USER))
-_HISTORIES = Query(select(*list(_c)[:6]).where(among(_c.user_id, "users")).order_by(_c.user_id))
+_HISTORIES = Query(select(*_as_row(_c)).where(among(_c.user_id, "users")).order_by(_c.user_id))
 _ITEMS_OF_TYPES = Query(select(_c.item).where(_OF_USER, among(_c.type, "types")).distinct())
 _NAMED = select(
     _c.user_id, items.c.item_id, _c.rating, _c.time_us, _c.type, _c.weight, _c.event_id, _c.key
@@ -107,10 +123,13 @@ def of_user(tx: Transaction, user_id: str) -> list[StoredEvent]:
     return list(map(StoredEvent._make, tx.all(_ALL_OF_USER, user=user_id)))
 
 
-def histories(tx: Transaction, user_ids: Iterable[str], then: Iterable[Row] = ()) -> Histories:
-    """In order of id, less any user without events; `then` adds other users' rows."""
+def histories(
+    tx: Transaction, user_ids: Iterable[str], then: Iterable[StoredEvent] = ()
+) -> Histories:
+    """In order of id, less any user without events; `then` adds other users' events."""
     ids = list(user_ids)
-    return Histories.of(chain(tx.run(_HISTORIES, users=ids), then) if ids else then)
+    stored = tx.run(_HISTORIES, users=ids) if ids else ()
+    return Histories.of(chain(stored, map(_as_row, sorted(then))))
 
 
 def items_of_types(tx: Transaction, user_id: str, types: list[str]) -> Ints:

@@ -6,14 +6,12 @@ each lane is gapless and in order; with several lanes, writers seldom wait for e
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import delete, func, insert, select, update
 
-from app.model.arrays import Floats, Ints
-from app.model.log import Events
-from app.model.ratings.live import Evidence
+from app.store.change_record import ChangeRecord
 from app.store.database import Transaction
 from app.store.query import Query, given
 from app.store.tables import feed, lanes
@@ -28,43 +26,6 @@ _PRUNED_BYTES = 2**20
 
 class PrunedError(Exception):
     """The reader is so far behind that it must start again from the active model."""
-
-
-class ChangeRecord(NamedTuple):
-    """What one commit means for the items. It names no user."""
-
-    events: Events
-    sign: Floats
-    """1 for an event that was added, -1 for one that was removed."""
-    evidence: Evidence
-    changed_items: Ints
-    """Those whose rows are new or different."""
-
-    @classmethod
-    def of_items(cls, numbers: list[int]) -> Self:
-        none = np.zeros(0)
-        return cls(Events.none(), none, Evidence(none, none), np.array(numbers, np.int64))
-
-    @classmethod
-    def join(cls, parts: list["News"]) -> "News":
-        if len(parts) == 1:
-            return parts[0]
-        events, signs, evidence, changed = zip(*parts, strict=True)
-        joined = Evidence._make(map(np.concatenate, zip(*evidence, strict=True)))
-        return cls(Events.join(events), np.concatenate(signs), joined, np.concatenate(changed))
-
-    def to_bytes(self) -> bytes:
-        columns = (*self.events, self.sign, *self.evidence, self.changed_items)
-        return b"".join([self.events.size.to_bytes(8, "little"), *(c.tobytes() for c in columns)])
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        words = np.frombuffer(data, np.int64).copy()
-        end = 1 + 7 * words[0]
-        columns = words[1:end].reshape(7, words[0])
-        rating, weight, sign, value, precision = columns[2:].view(np.float64)
-        events = Events(columns[0], columns[1], rating, weight)
-        return cls(events, sign, Evidence(value, precision), words[end:])
 
 
 class Posted(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import delete, insert, select, tuple_, update
 
-from app.model import records
+from app.model.storage import dump_model, load_model
 from app.model.version import Model
 from app.store import feed
 from app.store.database import Transaction
@@ -71,11 +71,11 @@ def load(tx: Transaction, version: int) -> tuple[Model, feed.Cursor]:
     if version == UNTRAINED:
         return Model.untrained(), [0] * feed.LANES
     data = b"".join([chunk for (chunk,) in tx.all(_CHUNKS, version=version)])
-    return records.from_bytes(Model, data), orjson.loads(tx.value(_CURSOR, version=version))
+    return load_model(data), orjson.loads(tx.value(_CURSOR, version=version))
 
 
 def chunks(model: Model) -> list[bytes]:
-    data = records.to_bytes(model)
+    data = dump_model(model)
     return [data[start : start + _CHUNK_BYTES] for start in range(0, len(data), _CHUNK_BYTES)]
 
 

@@ -51,9 +51,9 @@ def test_the_split_and_the_measure_are_those_of_the_acceptance_protocol(shared_d
     spec = importlib.util.spec_from_file_location("acceptance", file)
     monkeypatch.setitem(sys.modules, "acceptance", theirs := importlib.util.module_from_spec(spec))
     spec.loader.exec_module(theirs)
-    wanted, got = theirs.split([theirs.Event(*e[:4]) for e in EVENTS]), protocol.split(EVENTS)
-    assert [e[:4] for e in got.history] == wanted.history
-    assert [[e[:4] for e in visit] for visit in got.visits] == wanted.visits
+    wanted, got = theirs.split([theirs.Event(*e[:5]) for e in EVENTS]), protocol.split(EVENTS)
+    assert [e[:5] for e in got.history] == wanted.history
+    assert [[e[:5] for e in visit] for visit in got.visits] == wanted.visits
     draw = random.Random(0)
     for size in range(1, 20):
         offered, hits = draw.sample(range(30), 10), set(draw.sample(range(30), size))

@@ -7,7 +7,7 @@ from app.model.log import Events, Log
 def log_of(*rows):
     """From rows of user, time and rating. An event's item is its row's number."""
     user, time_us, rating = np.array(rows, dtype=float).reshape(-1, 3).T
-    events = Events(np.arange(len(rows)), time_us.astype(np.int64), rating, np.ones(len(rows)))
+    events = Events.of(np.arange(len(rows)), time_us.astype(np.int64), rating, np.ones(len(rows)))
     return Log.from_columns(user, events)
 
 

@@ -8,7 +8,9 @@ import pytest
 from app.model.arrays import Floats
 from app.model.ratings.calibration import Calibration
 from app.model.ratings.parameters import RatingModel
-from app.model.records import from_bytes, leaves, to_bytes
+from app.model.records import FormatError, from_bytes, leaves, read_arrays, to_bytes
+from app.model.storage import FORMAT, dump_model, load_model
+from app.model.version import Model
 from tests.model.ratings import worlds
 
 
@@ -57,8 +59,18 @@ def test_a_restored_model_filters_to_the_same_bits():
         np.testing.assert_array_equal(got, wanted)
 
 
-def test_fields_added_since_take_their_defaults():
-    assert from_bytes(Outer, to_bytes(EarlierOuter(3))) == Outer(3, None, 2.5)
+def test_a_missing_or_an_unknown_field_is_an_error():
+    with pytest.raises(FormatError, match="added_later is missing"):
+        from_bytes(Outer, to_bytes(EarlierOuter(3)))
+    with pytest.raises(FormatError, match="has no field added_later"):
+        from_bytes(EarlierOuter, to_bytes(Outer(3, None)))
+
+
+def test_a_model_of_a_later_format_is_refused():
+    arrays = read_arrays(dump_model(Model.untrained()))
+    assert repr(load_model(to_bytes(arrays))) == repr(Model.untrained())
+    with pytest.raises(FormatError, match=f"format {FORMAT + 1}"):
+        load_model(to_bytes(arrays | {"format": FORMAT + 1}))
 
 
 def test_pickled_objects_are_neither_written_nor_read():

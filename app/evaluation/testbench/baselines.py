@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from app.evaluation.testbench.world import Factors, Sample
 from app.model.arrays import Floats, Ints
-from app.model.ratings.start import leading_columns
+from app.model.svd import column_embeddings
 
 _SWEEPS = 15
 _PENALTIES = [2.0**n for n in range(-4, 10)]
@@ -51,7 +51,7 @@ def singular_items(sample: Sample) -> Floats:
     """(items, factors) The leading singular vectors of the ratings, with time ignored."""
     shape = sample.sizes.users, sample.sizes.items
     matrix = csr_array((sample.rating, (sample.user, sample.item)), shape=shape)
-    vectors = leading_columns(matrix, sample.sizes.factors)
+    vectors = column_embeddings(matrix, sample.sizes.factors, np.random.default_rng(0))
     return np.asarray(vectors / np.sqrt(np.mean(vectors**2)))
 
 

@@ -25,7 +25,7 @@ class Grid:
             2, -1
         )
         zeros = np.zeros(len(user))
-        anchors = Events(np.zeros_like(user), step * STEP_US, zeros, zeros)
+        anchors = Events.of(np.zeros_like(user), step * STEP_US, zeros, zeros)
         log = Log.from_columns(np.append(user, sample.user), Events.join([anchors, sample.events]))
         self.events, self._layout = log.events, estep.lay_out(log, STEP_US)
 

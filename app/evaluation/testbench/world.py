@@ -27,7 +27,7 @@ class Sample:
 
     @property
     def events(self) -> Events:
-        return Events(self.item, self.step * STEP_US, self.rating, np.ones(len(self.item)))
+        return Events.of(self.item, self.step * STEP_US, self.rating, np.ones(len(self.item)))
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,15 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
-from app.model.arrays import Floats, Floats32, Mask
+from app.model.arrays import Floats32, Mask
 from app.model.log import Log
 from app.model.ranking.baskets import measure_small_baskets
 from app.model.ranking.neighbours import Neighbours, find_neighbours
 from app.model.ranking.scales import MAX_LIKING, Scales
 from app.model.ranking.stickiness import measure_stickiness
+from app.model.svd import column_embeddings
 
 DIMENSIONS = 32
-_SPARE_DIMENSIONS = 16
-_SWEEPS = 4
 SHRINK = 20.0
 """Added to every user's and item's pull, so that the rarest do not look the most alike."""
 
@@ -46,7 +45,8 @@ def learn_affinity(
     strength, liking = scales.pulls(log.events)
     pull = (np.minimum(strength, 1) * liking).astype(np.float32)
     neighbours = find_neighbours(log, pull, item_count)
-    vectors = _embed(_normalised(log, pull, item_count), random)
+    vectors = column_embeddings(_normalised(log, pull, item_count), DIMENSIONS, random)
+    vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-30)
     vectors[np.diff(neighbours.starts) == 0] = 0
     traits = measure_stickiness(log, item_count), measure_small_baskets(log, item_count)
     return Affinity(vectors, neighbours, *traits)
@@ -61,24 +61,3 @@ def _normalised(log: Log, pull: Floats32, item_count: int) -> scipy.sparse.csr_a
     by_item, by_user = ((matrix.sum(axis=axis) + SHRINK) ** -0.5 for axis in (0, 1))
     matrix.data *= np.repeat(by_user, np.diff(matrix.indptr)) * by_item[matrix.indices]
     return matrix
-
-
-def _embed(matrix: scipy.sparse.csr_array, random: np.random.Generator) -> Floats32:
-    """The rows of V S in a truncated SVD, at unit length. By subspace iteration."""
-    width = min(DIMENSIONS + _SPARE_DIMENSIONS, *matrix.shape)
-    users = random.standard_normal((matrix.shape[0], width), np.float32)
-    for _ in range(_SWEEPS):
-        users = matrix @ (matrix.T @ users)
-        power, axes = _principal_axes(users)
-        users = users @ (axes / np.sqrt(power)).astype(np.float32)
-    items = matrix.T @ users
-    vectors: Floats32 = items @ _principal_axes(items)[1][:, :DIMENSIONS].astype(np.float32)
-    vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-30)
-    return vectors
-
-
-def _principal_axes(rows: Floats32) -> tuple[Floats, Floats]:
-    """The sum of squares along each axis, largest first, without those lost in rounding."""
-    power, axes = np.linalg.eigh((rows.T @ rows).astype(np.float64))
-    kept = np.flatnonzero(power > 1e-6 * power.max(initial=0))[::-1]
-    return power[kept], axes[:, kept]

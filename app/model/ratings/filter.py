@@ -93,7 +93,7 @@ def _new_trail(beliefs: Beliefs, events: int) -> Trail:
 def _run(
     model: RatingModel, log: Log, beliefs: Beliefs, trail: Trail, keep_tastes: bool
 ) -> Forecasts:
-    item, time_us, rating, weight = log.events
+    events = log.events
     tastes = np.empty((log.size, model.factors * keep_tastes), dtype=np.float32)
     mean, variance, robust_weight, contrast = np.empty((4, log.size))
     forecasts = Forecasts(mean, variance, robust_weight, contrast, tastes)
@@ -101,7 +101,13 @@ def _run(
         model.dynamics.padded,
         model.items,
         model.noise,
-        (log.starts, item, time_us, model.scale.standardise(rating), weight),
+        (
+            log.starts,
+            events.item,
+            events.time_us,
+            model.scale.standardise(events.rating),
+            events.weight,
+        ),
         beliefs,
         forecasts,
         trail,

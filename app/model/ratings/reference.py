@@ -7,7 +7,7 @@ A random walk seen at 0 on day 0 and at 4.5 on day 3, with every variance equal 
 
 >>> one, none = np.eye(1), np.zeros(0)
 >>> walk = Dynamics(one, one, one, none, none, step_us=1, horizon_steps=3)
->>> ratings = Events(np.array([0, 0]), np.array([0, 3]), np.array([0.0, 4.5]), np.ones(2))
+>>> ratings = Events.of(np.array([0, 0]), np.array([0, 3]), np.array([0.0, 4.5]), np.ones(2))
 >>> path = smooth(walk, Posterior(np.array([[1.0, 0.0]]), None), 1.0, ratings)
 >>> [round(state.mean.item(), 9) for state in path.states]
 [0.5, 3.5]
@@ -150,7 +150,9 @@ def smooth(
     times = ratings.time_us.tolist()
     moves = [motion(dynamics, *gap) for gap in pairwise([times[0], *times])]
     state, filtered, log_likelihood = prior(dynamics), [], 0.0
-    for move, item, _, rating, weight in zip(moves, *ratings, strict=True):
+    for move, item, rating, weight in zip(
+        moves, ratings.item, ratings.rating, ratings.weight, strict=True
+    ):
         state = predict(state, move)
         if weight > 0:
             variance = noise_variance / weight
@@ -249,7 +251,7 @@ def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian],
     dynamics, noise = model.dynamics, model.noise
     state, level, level_evidence = prior(dynamics), 1.0, 0.0
     states, forecasts = [], []
-    for t, (item, time_us, rating, weight) in enumerate(zip(*ratings, strict=True)):
+    for t, (item, time_us, rating, weight, _) in enumerate(zip(*ratings, strict=True)):
         last_us = ratings.time_us[max(t - 1, 0)]
         state = predict(state, bounded_motion(dynamics, state, last_us, time_us))
 

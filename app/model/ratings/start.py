@@ -14,6 +14,7 @@ from app.model.ratings.estep import Posterior
 from app.model.ratings.filter import filter_log, prior_beliefs
 from app.model.ratings.offsets import START_TIMES_US, START_VARIANCES
 from app.model.ratings.parameters import RatingModel
+from app.model.svd import column_embeddings
 
 _SHRINKAGE = 5
 _RUN_RATINGS = 20
@@ -63,20 +64,9 @@ def residual_factors(model: RatingModel, log: Log, items: Ints, factors: int) ->
         return csr_array((values, item, starts), shape=(len(sizes), len(items)))
 
     matrix = vstack([rows_of_runs(0), rows_of_runs(_RUN_RATINGS // 2)], format="csr")
-    vectors = leading_columns(matrix, factors) / item_norm[:, None]
+    vectors = column_embeddings(matrix, factors, np.random.default_rng(0)) / item_norm[:, None]
     power = np.mean(np.sum(vectors**2, axis=1)[item])
     return np.asarray(vectors * np.sqrt(_TASTE_SHARE * np.mean(residual**2) / max(power, 1e-300)))
-
-
-def leading_columns(matrix: csr_array, count: int) -> Floats:
-    """Right singular vectors times their values, by subspace iteration; zeros past the rank."""
-    basis = np.random.default_rng(0).normal(size=(matrix.shape[1], count + 8))
-    for _ in range(6):
-        basis = np.linalg.qr(matrix.T @ (matrix @ basis)).Q
-    image = matrix @ basis
-    powers, axes = np.linalg.eigh(image.T @ image)
-    vectors = (basis @ axes * np.sqrt(np.maximum(powers, 0)))[:, ::-1][:, :count]
-    return np.pad(vectors, ((0, 0), (0, count - vectors.shape[1])))
 
 
 def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:

@@ -22,8 +22,8 @@ from app.service.core import Commit
 from app.service.state.serving import ServingState
 from app.service.state.user_state import advance
 from app.store import counters, events, users
+from app.store.change_record import ChangeRecord
 from app.store.events import Histories, StoredEvent
-from app.store.feed import ChangeRecord
 from app.store.users import User
 
 _NO_ITEMS: Ints = np.zeros(0, np.int64)
@@ -50,7 +50,7 @@ def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Er
     events.add(tx, change.added)
 
     replayed = _needing_replay(change, serving.version)
-    appended = sorted(event[:6] for event in change.added if event.user_id not in replayed)
+    appended = [event for event in change.added if event.user_id not in replayed]
     histories = events.histories(tx, replayed, then=appended)
     starts = {user_id: user for user_id, user in change.users.items() if user_id not in replayed}
     rows, forecasts = advance(serving.model, serving.version, histories, starts)
@@ -68,7 +68,7 @@ def revise_lazily(commit: Commit, change: Change) -> None:
     record = [ChangeRecord.of_items(change.new_items)]
     rows: dict[str, User] = {}
     for sign, moved in ((-1, change.removed), (1, change.added)):
-        user_ids, log, _ = Histories.of(sorted(event[:6] for event in moved))
+        user_ids, log, _ = Histories.of_events(moved)
         last_times = log.events.time_us[log.starts[1:] - 1].tolist()
         for user_id, count, last_us in zip(
             user_ids, np.diff(log.starts).tolist(), last_times, strict=True

@@ -36,7 +36,15 @@ def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) 
     at_us, numbers = serving.moment(options.at_us, service.clock()), serving.item_index.numbers
     known = {event_key(event, at_us): event for event in basket if event.item_id in numbers}
     history = Histories.of(
-        ("", key, numbers[e.item_id], at_us if e.time_us is None else e.time_us, e.rating, e.weight)
+        (
+            "",
+            key,
+            numbers[e.item_id],
+            at_us if e.time_us is None else e.time_us,
+            e.rating,
+            e.weight,
+            e.type,
+        )
         for key, e in known.items()
     )
     visitor = next(iter(advance(serving.model, serving.version, history, {})[0]), None)

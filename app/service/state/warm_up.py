@@ -13,7 +13,7 @@ from app.store.events import Histories
 
 def warm_up() -> None:
     serving = ServingState(0, Model.untrained(), [0] * feed.LANES)
-    history = Histories.of([("", 0, 0, 0, 1.0, 1.0)])
+    history = Histories.of([("", 0, 0, 0, 1.0, 1.0, None)])
     (user,), forecasts = advance(serving.model, 0, history, {})
     record = record_of(serving.model.ratings, history.log.events, forecasts, sign=1.0)
     serving.apply(feed.Posted(0, 1, record))

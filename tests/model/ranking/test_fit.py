@@ -156,7 +156,7 @@ def test_a_previous_ranker_does_not_change_where_the_fit_ends():
 
 def test_the_scale_and_sign_of_ratings_and_the_unit_of_time_and_weight_change_nothing():
     log = two_groups()
-    item, time_us, rating, weight = log.events
+    item, time_us, rating, weight, _ = log.events
     other = Log(events(item, 8 * time_us, 4 * rating - 30, 64 * weight), log.starts)
     scores = Served(fit(other).ranker, other).scores(other.history(0), 8 * END_US)
     np.testing.assert_allclose(scores, Served.of(two_groups).scores(log.history(0)), atol=1e-3)

@@ -18,7 +18,9 @@ def events(item, time_us, rating=np.nan, weight=1.0):
     item, time_us, rating, weight = np.broadcast_arrays(
         np.atleast_1d(item), time_us, rating, weight
     )
-    return Events(item.astype(int), time_us.astype(int), rating.astype(float), weight.astype(float))
+    return Events.of(
+        item.astype(int), time_us.astype(int), rating.astype(float), weight.astype(float)
+    )
 
 
 def random_events(random, size, items):

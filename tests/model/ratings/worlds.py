@@ -43,7 +43,7 @@ def random_items(rng, factors, *, uncertain):
 def random_history(rng, size=14):
     """Ratings at one moment, hours apart within a step, and many steps apart."""
     gaps_us = rng.choice([0, 0, HOUR_US // 3, 5 * HOUR_US, DAY_US, 3 * DAY_US, 22 * DAY_US], size)
-    return Events(
+    return Events.of(
         item=rng.integers(ITEMS, size=size),
         time_us=np.cumsum(gaps_us) - 20 * DAY_US,
         rating=rng.normal(size=size),
@@ -53,7 +53,9 @@ def random_history(rng, size=14):
 
 def history(*, item, days, rating):
     item, days, rating = (np.array(column) for column in np.broadcast_arrays(item, days, rating))
-    return Events(item, (days * DAY_US).astype(np.int64), rating.astype(float), np.ones(len(item)))
+    return Events.of(
+        item, (days * DAY_US).astype(np.int64), rating.astype(float), np.ones(len(item))
+    )
 
 
 def log_of(*histories):
@@ -123,7 +125,7 @@ def simulate(rng, dynamics, item_means, noise_variance, time_us):
             offset = kept * offset + rng.normal(scale=np.sqrt(variance * (1 - kept**2)))
             rating[:, nth] += offset
 
-    events = Events(item.ravel(), time_us.ravel(), rating.ravel(), np.ones(item.size))
+    events = Events.of(item.ravel(), time_us.ravel(), rating.ravel(), np.ones(item.size))
     return Log(events, np.arange(users + 1) * time_us.shape[1])
 
 

@@ -1,0 +1,13 @@
+"""The rating model's part of reading format 1: see `app.model.upgrade`."""
+
+from app.model.records import Arrays, renamed
+
+_PATHS = {
+    "ratings.readout": "ratings.calibration",
+    "ratings.dynamics.offset_variances": "ratings.dynamics.bias_variances",
+    "ratings.dynamics.offset_times_us": "ratings.dynamics.bias_times_us",
+}
+
+
+def from_format_1(arrays: Arrays) -> Arrays:
+    return renamed(arrays, _PATHS)
