@@ -1,9 +1,12 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from app.model.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,10 +21,10 @@ def kernel(function: Function) -> Function:
     Kernels are serial and release the GIL, and callers bring their own threads: numba's
     fallback threading layer aborts the process when two threads enter it.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable
+        compiled._cache = KernelCache(compiled)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
