@@ -1,0 +1,1 @@
+"""The interest filter: Kalman filters that observe every event. See docs/interest.md."""
