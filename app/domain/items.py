@@ -24,6 +24,8 @@ class ItemFields(TypedDict, total=False):
     boost: float
     boost_until_us: int | None
     metadata: dict[str, Any]
+    published_at_us: int | None
+    available_until_us: int | None
 
 
 class ItemChange(NamedTuple):
@@ -42,12 +44,23 @@ class Item(NamedTuple):
     boost_until_us: int | None
     metadata: dict[str, Any]
     deleted: bool
+    published_at_us: int | None
+    available_until_us: int | None
+    arrived_us: int | None
+    """When it joined the catalogue, or the time of the event that brought it there."""
 
 
 def default_fields() -> ItemFields:
     """The fields of an item that only events have mentioned."""
     return ItemFields(
-        title=None, categories=[], available=True, boost=1.0, boost_until_us=None, metadata={}
+        title=None,
+        categories=[],
+        available=True,
+        boost=1.0,
+        boost_until_us=None,
+        metadata={},
+        published_at_us=None,
+        available_until_us=None,
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.domain.events import Event
 from app.evaluation.protocol import LIST_LENGTH, Forecast, Visit, time_of
-from app.model.lists.top import top
 from app.model.ratings.filter import NEVER_US
+from app.model.reranking.top import top
 
 _MAX_DOUBLINGS = 500
 

@@ -24,6 +24,8 @@ class ItemView(TypedDict):
     boost: float
     boost_until: str | None
     metadata: dict[str, Any]
+    published_at: str | None
+    available_until: str | None
 
 
 class ItemPage(TypedDict):
@@ -42,7 +44,7 @@ def save(service: Service, changes: Sequence[ItemChange]) -> tuple[Saved, list[I
     item_ids = {change.item_id for change in changes}
     with service.commit() as commit:
         new = item_ids - items.numbers(commit.tx, item_ids).keys()
-        items.create(commit.tx, new)
+        items.create(commit.tx, dict.fromkeys(new, service.clock()))
         before = items.get_many(commit.tx, item_ids, lock=True)
         after = dict(before)
         for item_id, fields in changes:
@@ -117,4 +119,6 @@ def _view(item: Item) -> ItemView:
         boost=item.boost,
         boost_until=format_optional_time(item.boost_until_us),
         metadata=item.metadata,
+        published_at=format_optional_time(item.published_at_us),
+        available_until=format_optional_time(item.available_until_us),
     )

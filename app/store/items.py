@@ -1,6 +1,6 @@
 """The catalogue. Rows are never removed: events and models refer to them by number."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import orjson
@@ -27,6 +27,7 @@ def _create(insert: Any) -> Any:
         boost=literal_column("1"),
         metadata=_NO_METADATA,
         deleted=false(),
+        arrived_us=given("arrived"),
     ).on_conflict_do_nothing()
 
 
@@ -71,12 +72,12 @@ def numbers(tx: Transaction, item_ids: Iterable[str]) -> dict[str, int]:
     return dict(tx.all(_NUMBERS, ids=list(item_ids)))
 
 
-def create(tx: Transaction, item_ids: Iterable[str]) -> dict[str, int]:
+def create(tx: Transaction, arrivals_us: Mapping[str, int]) -> dict[str, int]:
     """The items' numbers. An item that exists is not locked, however popular it is."""
-    wanted = set(item_ids)
+    wanted = set(arrivals_us)
     found = numbers(tx, wanted)
     if missing := sorted(wanted - found.keys()):
-        tx.run_each(_CREATE, [(item_id,) for item_id in missing])
+        tx.run_each(_CREATE, [(item_id, arrivals_us[item_id]) for item_id in missing])
         found |= numbers(tx, missing)
     return found
 
@@ -122,11 +123,12 @@ def size(tx: Transaction) -> int:
 
 
 def _item(row: Row) -> Item:
-    number, item_id, title, categories, available, boost, until_us, metadata, deleted = row
-    listed = orjson.loads(categories), bool(available)
-    return Item(
-        number, item_id, title, *listed, boost, until_us, orjson.loads(metadata), bool(deleted)
-    )
+    fields = dict(zip(Item._fields, row, strict=True))
+    for name in ("categories", "metadata"):
+        fields[name] = orjson.loads(fields[name])
+    for name in ("available", "deleted"):
+        fields[name] = bool(fields[name])
+    return Item(**fields)
 
 
 def _row(item: Item) -> Row:
@@ -139,5 +141,8 @@ def _row(item: Item) -> Row:
         item.boost_until_us,
         orjson.dumps(item.metadata).decode(),
         item.deleted,
+        item.published_at_us,
+        item.available_until_us,
+        item.arrived_us,
         item.number,
     )

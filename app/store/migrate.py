@@ -9,7 +9,7 @@ from app.domain.errors import SetupError
 from app.store.database import Database
 from app.store.tables import metadata
 
-REVISION = "0001"
+REVISION = "0002"
 """The newest migration. Knowing it here spares most starts the import of Alembic."""
 VERSION_TABLE = "driftrec_version"
 

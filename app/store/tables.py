@@ -65,6 +65,17 @@ items = Table(
     Column("boost_until_us", BigInteger),
     Column("metadata", Text, nullable=False),
     Column("deleted", Boolean, nullable=False),
+    Column("published_at_us", BigInteger),
+    Column("available_until_us", BigInteger),
+    Column("arrived_us", BigInteger),
+)
+
+# Only the types whose value has been set.
+event_types = Table(
+    "event_types",
+    metadata,
+    Column("type", Id, primary_key=True),
+    Column("value", Double, nullable=False),
 )
 
 lanes = Table(

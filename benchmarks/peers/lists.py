@@ -11,7 +11,7 @@ from app.domain.events import Event
 from app.evaluation.baselines import Trending
 from app.evaluation.protocol import LIST_LENGTH, Visit
 from app.model.arrays import Array
-from app.model.lists.top import top
+from app.model.reranking.top import top
 
 _EASE_ITEMS = 6000
 

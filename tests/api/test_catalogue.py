@@ -7,6 +7,8 @@ FULL = {
     "boost": 2.0,
     "boost_until": "2030-01-01T00:00:00Z",
     "metadata": {"tags": [1, None, "'; --"]},
+    "published_at": "2020-01-01T00:00:00Z",
+    "available_until": "2031-01-01T00:00:00Z",
 }
 BARE = {
     "title": None,
@@ -15,6 +17,8 @@ BARE = {
     "boost": 1.0,
     "boost_until": None,
     "metadata": {},
+    "published_at": None,
+    "available_until": None,
 }
 
 
@@ -31,7 +35,8 @@ def test_patch_changes_only_what_it_gives(api):
     api.call("PUT", "/v1/items/x", FULL)
     changed = api.call("PATCH", "/v1/items/x", {"title": "X", "available": None})
     assert changed == {"item_id": "x", **FULL, "title": "X"}
-    assert api.call("PATCH", "/v1/items/x", {"boost_until": None})["boost_until"] is None
+    for name in ("boost_until", "published_at", "available_until"):
+        assert api.call("PATCH", "/v1/items/x", {name: None})[name] is None
 
 
 def test_a_deleted_item_comes_back_through_the_catalogue_but_not_through_an_event(api):

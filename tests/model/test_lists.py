@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.model.histogram import Histogram, RunningScale
-from app.model.lists.top import top
+from app.model.reranking.top import top
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

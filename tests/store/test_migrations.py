@@ -36,7 +36,12 @@ def schema(database):
     """In the database's own words, which include collations and WITHOUT ROWID."""
     queries = _SQLITE_SCHEMA if database.is_sqlite else _POSTGRES_SCHEMA
     rows = [tuple(row) for sql in queries for row in execute(database, sql)]
-    return {row for row in rows if row[0] != migrate.VERSION_TABLE}
+    # SQLite keeps a statement's own spacing, which differs for a column that was added later.
+    return {
+        tuple(" ".join(str(cell).split()) for cell in row)
+        for row in rows
+        if row[0] != migrate.VERSION_TABLE
+    }
 
 
 def test_migrations_yield_exactly_the_declared_schema(database):

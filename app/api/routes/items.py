@@ -35,13 +35,15 @@ class ItemBody(Input):
     )
     boost_until: TimeUs | None = None
     metadata: Annotated[dict[str, Any], AfterValidator(items.check_metadata)] | None = None
+    published_at: TimeUs | None = Field(None, description="It is in no list before this time.")
+    available_until: TimeUs | None = Field(None, description="It is in no list after this time.")
 
     def fields(self) -> ItemFields:
-        """Null is as good as absent, but for `boost_until`, where it means no end."""
+        """Null is as good as absent, but for the times, where it removes the limit."""
         given = {name: value for name, value in self if value is not None}
         given.pop("item_id", None)
-        if "boost_until" in self.model_fields_set:
-            given["boost_until_us"] = given.pop("boost_until", None)
+        for name in self.model_fields_set & {"boost_until", "published_at", "available_until"}:
+            given[f"{name}_us"] = given.pop(name, None)
         return cast(ItemFields, given)
 
 

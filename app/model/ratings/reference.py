@@ -204,7 +204,7 @@ def expect(
         path = smooth(dynamics, items, noise_variance, ratings)
         log_likelihood += path.log_likelihood
         initial += path.states[0].second_moment[:factors, :factors]
-        for state, item, _, rating, weight in zip(path.states, *ratings, strict=True):
+        for state, item, _, rating, weight, _ in zip(path.states, *ratings, strict=True):
             by_item[item] += weight * item_moment(dynamics, state, rating)
         for t, lag in enumerate(path.lags):
             if steps := steps_between(dynamics, *ratings.time_us[t : t + 2]):

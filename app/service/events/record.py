@@ -43,7 +43,12 @@ def compare(
     """Lock the users, create the items, and work out what the log lacks."""
     incoming = [event for submission in submissions for event in submission.events]
     locked = users.lock(tx, {event.user_id for event in incoming})
-    unknown = {event.item_id for event in incoming if event.item_id not in known_items}
+    unknown = {
+        event.item_id: arrival_us if event.time_us is None else event.time_us
+        for batch, arrival_us in reversed(submissions)
+        for event in reversed(batch)
+        if event.item_id not in known_items
+    }
     new_items = items.create(tx, unknown) if unknown else {}
 
     rows = [

@@ -9,9 +9,9 @@ from typing_extensions import TypedDict
 
 from app.domain.values import format_time
 from app.model.arrays import Array, Floats, Ints
-from app.model.lists.diversity import diversify, likeness
-from app.model.lists.top import top
 from app.model.ratings.filter import project
+from app.model.reranking.diversity import diversify, likeness
+from app.model.reranking.top import top
 from app.service import cursors
 from app.service.core import Service
 from app.service.pace import leave_event_loop

@@ -7,9 +7,9 @@ import numpy as np
 
 from app.domain.events import Event, event_key
 from app.model.arrays import Array, Floats, Ints
-from app.model.lists import thompson
-from app.model.lists.questions import most_telling
-from app.model.lists.top import rounded
+from app.model.reranking import thompson
+from app.model.reranking.questions import most_telling
+from app.model.reranking.top import rounded
 from app.service.catalogue import find_item
 from app.service.core import Service
 from app.service.lists.pipeline import ItemList, ListOptions, Viewer, describe, make_list, viewer
