@@ -14,7 +14,7 @@ from app.evaluation.protocol import LIST_LENGTH, Forecast, Visit, time_of
 from app.service.core import Service
 from app.service.events.record import Submission, record
 from app.service.lists import predict, recommend
-from app.service.lists.pipeline import ListOptions
+from app.service.lists.options import ListOptions
 from app.settings import Settings
 from app.training import trainer
 

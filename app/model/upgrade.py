@@ -3,6 +3,29 @@
 from app.model.ratings import upgrade as ratings
 from app.model.records import Arrays, renamed
 
+_PATHS = {
+    "census": "statistics",
+    "ranker.affinity.vectors": "ranker.items.embeddings",
+    "ranker.affinity.neighbours": "ranker.items.cooccurrence",
+    "ranker.affinity.stickiness": "ranker.items.stickiness",
+    # The feature `small_baskets` was a number for each item, so `item_bias` can carry it.
+    "ranker.affinity.small_baskets": "ranker.items.biases",
+    "ranker.usual_situation": "ranker.weights.average_shares",
+}
+_COLUMNS = """
+    trend_now trend_short trend_medium trend_long popularity established surge age
+    new_item new_item_surge item_rating item_bias personal_rating
+    like_latest like_recent like_history
+    as_popular_as_latest as_popular_as_recent as_old_as_latest as_old_as_recent
+    after_latest near_recent
+    repeat repeat_count repeat_visits repeat_habit repeat_just_now repeat_trend repeat_popularity
+    repeat_near repeat_stickiness repeat_missed repeat_age repeat_count_trend repeat_chances
+"""
+"""The features whose weights format 1 stored as the columns of one matrix."""
+
 
 def from_format_1(arrays: Arrays) -> Arrays:
-    return renamed(ratings.from_format_1(arrays), {"census": "statistics"})
+    arrays = renamed(ratings.from_format_1(arrays), _PATHS)
+    for name, weights in zip(_COLUMNS.split(), arrays.pop("ranker.weights").T, strict=True):
+        arrays[f"ranker.weights.by_feature.{name}"] = weights
+    return arrays

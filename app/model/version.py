@@ -7,8 +7,9 @@ import numpy as np
 
 from app.model.arrays import Floats
 from app.model.histogram import Histogram
+from app.model.items.trends import Trends, count_trends
 from app.model.log import Events
-from app.model.ranking import Ranker, Trends, count_trends
+from app.model.ranking.ranker import Ranker
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.parameters import RatingModel
 
@@ -42,5 +43,5 @@ class Model:
     def untrained(cls) -> Self:
         """Version 0, which serves until the first training."""
         ranker = Ranker.untrained()
-        trends = count_trends(ranker, Events.none(), 0)
+        trends = count_trends(ranker.scales, Events.none(), 0)
         return cls(RatingModel.untrained(), ranker, trends, LogStatistics.empty())

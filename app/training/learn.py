@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from app.domain.values import SECOND_US
+from app.model.items.trends import count_trends
 from app.model.log import Log
-from app.model.ranking import RankerFit, RatingTerms, count_trends, fit_ranker
+from app.model.ranking.fit import RankerFit, fit_ranker
+from app.model.ranking.training_set import Tail
 from app.model.ratings.parameters import RatingModel
 from app.model.version import Model
 from app.service.admin.versions import Offset, RatingParameters, Summary, Variances
@@ -48,17 +50,17 @@ def learn(
         settings=settings,
         progress=lambda share, objective: report("ratings", 0.1 + 0.55 * share, objective),
     )
-    ranker, figures = _fit_ranker(snapshot, ratings, cut_us, active, report)
+    ranker, figures = _fit_ranker(snapshot, ratings, cut_us, report)
     if kept:
         old, figures = kept.model.ranker, kept.summary["validation"]
-        ranker = replace(ranker, weights=old.weights, usual_situation=old.usual_situation)
+        ranker = replace(ranker, weights=old.weights)
     elif ratings.holdout:
         figures = judge.validation_figures(ratings.holdout) | figures
     statistics = snapshot.statistics
     model = Model(
         ratings.model,
         ranker,
-        count_trends(ranker, log.events, snapshot.item_count),
+        count_trends(ranker.scales, log.events, snapshot.item_count),
         replace(statistics, evidence_sums=np.zeros((2, 0)))
         if ratings.model.is_trained
         else statistics,
@@ -75,7 +77,7 @@ def learn(
         validation_iterations=ratings.validation_iterations,
         validation=figures,
         ratings=_parameters(model.ratings) if model.ratings.is_trained else None,
-        ranker_weights=ranker.weights_by_name(),
+        ranker_weights=ranker.weights.summary(),
     )
     return Learned(model, summary, judge.objection(model, ratings.holdout, active, log))
 
@@ -103,26 +105,20 @@ def nothing_learned() -> Learned:
         validation_iterations=0,
         validation={},
         ratings=None,
-        ranker_weights=model.ranker.weights_by_name(),
+        ranker_weights=model.ranker.weights.summary(),
     )
     return Learned(model, summary)
 
 
-def _fit_ranker(
-    snapshot: Snapshot, ratings: RatingFit, cut_us: int, active: Model | None, report: Report
-) -> RankerFit:
+def _fit_ranker(snapshot: Snapshot, ratings: RatingFit, cut_us: int, report: Report) -> RankerFit:
     """The ranker weighs the ratings of a model that has not seen the tail, as serving will."""
     log, tastes = snapshot.recent, ratings.tastes
     items = np.zeros((snapshot.item_count, 1))
     if ratings.holdout:
         items = ratings.holdout.model.items.means[:-1]
+    tastes = np.zeros((log.size, 0), np.float32) if tastes is None else tastes
     return fit_ranker(
-        log,
-        item_count=snapshot.item_count,
-        cut_us=cut_us,
-        terms=RatingTerms(items[:, :-1], items[:, -1]),
-        tastes=np.zeros((log.size, 0), np.float32) if tastes is None else tastes,
-        previous=active.ranker if active else None,
+        Tail(log, log.events.time_us >= cut_us, items, tastes),
         seed=0,
         progress=lambda share: report("ranker", 0.65 + 0.3 * share, None),
     )

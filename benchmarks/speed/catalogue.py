@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from app.service.lists import recommend
-from app.service.lists.pipeline import ListOptions
+from app.service.lists.options import ListOptions
 from benchmarks.speed.bench import Bench, open_service, sqlite_url
 from benchmarks.speed.processes import DRIFTREC, serving
 from benchmarks.speed.table import Cost, Line, Row, Target

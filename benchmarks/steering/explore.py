@@ -16,7 +16,7 @@ from app.evaluation.served import Served
 from app.service import catalogue
 from app.service.core import Service
 from app.service.lists import recommend
-from app.service.lists.pipeline import ListOptions
+from app.service.lists.options import ListOptions
 from benchmarks.steering.claims import Comparison
 from benchmarks.steering.town import NOW_US, USUAL_RATING, Town, copy_of, on_scale
 

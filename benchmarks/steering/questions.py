@@ -10,7 +10,7 @@ from app.domain.values import DAY_US, SECOND_US
 from app.evaluation.served import Served
 from app.service.core import Service
 from app.service.lists import recommend
-from app.service.lists.pipeline import ListOptions
+from app.service.lists.options import ListOptions
 from benchmarks.steering.claims import Comparison
 from benchmarks.steering.town import NOW_US, Person, Town
 

@@ -21,7 +21,8 @@ from app.api.fields import (
 from app.api.routes.events import AnonymousEvent, checked
 from app.api.routing import Routes, TheService
 from app.service.lists import predict, recommend
-from app.service.lists.pipeline import MAX_LENGTH, ItemList, ListOptions
+from app.service.lists.entries import ItemList
+from app.service.lists.options import MAX_LENGTH, ListOptions
 from app.service.lists.predict import Predictions
 
 routes = Routes("Lists", Access.READ)

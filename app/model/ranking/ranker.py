@@ -1,47 +1,27 @@
-"""What a fit learns."""
+"""What a fit of the ranker learns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
-import numpy as np
-
-from app.model.arrays import Floats, Floats32
-from app.model.ranking.affinity import Affinity
-from app.model.ranking.scales import Scales
-from app.model.ranking.signals import DEFAULTS, NAMES, SITUATIONS
-
-
-class RatingTerms(NamedTuple):
-    """A user's predicted rating of item `i` is `offsets[i] + factors[i] @ taste` and a constant.
-
-    The unit is the ratings' standard deviation.
-    """
-
-    factors: Floats | Floats32
-    """(items, K)"""
-    offsets: Floats | Floats32
-    """(items,)"""
+from app.model.history import UserHistory
+from app.model.items.learned import LearnedItems
+from app.model.log import Events
+from app.model.ranking.weights import Weights
+from app.model.scales import Scales
 
 
 @dataclass(frozen=True)
 class Ranker:
     scales: Scales
-    affinity: Affinity
-    weights: Floats
-    """(situations, signals)"""
-    usual_situation: Floats
-    """(situations,) The average blend of situations in the events that were fitted."""
+    items: LearnedItems
+    weights: Weights
 
     @classmethod
     def untrained(cls) -> Self:
-        count = len(SITUATIONS)
-        weights = np.tile(DEFAULTS, (count, 1))
-        return cls(Scales.default(), Affinity.empty(), weights, np.full(count, 1 / count))
+        return cls(Scales.default(), LearnedItems.empty(), Weights.default())
 
-    @property
-    def usual_weights(self) -> Floats:
-        return self.usual_situation @ self.weights
+    def empty_history(self) -> UserHistory:
+        return UserHistory.empty(self.items.embeddings.shape[1])
 
-    def weights_by_name(self) -> dict[str, float]:
-        """Each signal's log-odds per unit, for the average user."""
-        return dict(zip(NAMES, self.usual_weights.tolist(), strict=True))
+    def history_after(self, history: UserHistory, events: Events) -> UserHistory:
+        return history.after(events, self.scales, self.items.embeddings)

@@ -1,4 +1,4 @@
-"""Maximal marginal relevance: each pick trades its score against likeness to the earlier ones."""
+"""Maximal marginal relevance: each pick trades its score against similarity to the earlier ones."""
 
 from collections.abc import Sequence
 
@@ -9,8 +9,8 @@ from app.model.arrays import Array, Floats
 _LEAST_RELEVANCE = 1e-6
 
 
-def diversify(scores: Floats, likeness: Array, count: int, diversity: float) -> list[int]:
-    """Positions of the picks, in order. `likeness` is (candidates, candidates), at most 1.
+def diversify(scores: Floats, similarities: Array, count: int, diversity: float) -> list[int]:
+    """Positions of the picks, in order. `similarities` is (candidates, candidates), at most 1.
 
     >>> twins = np.array([[1, 1, 0], [1, 1, 0], [0, 0, 1]])
     >>> diversify(np.array([3.0, 2.0, 1.0]), twins, 2, diversity=0.7)
@@ -22,11 +22,11 @@ def diversify(scores: Floats, likeness: Array, count: int, diversity: float) -> 
     for _ in range(min(count, len(scores))):
         picks.append(pick := int(np.argmax(value - diversity * nearest)))
         value[pick] = -np.inf
-        nearest = np.maximum(nearest, likeness[pick])
+        nearest = np.maximum(nearest, similarities[pick])
     return picks
 
 
-def likeness(directions: Array, categories: Sequence[Sequence[str]]) -> Array:
+def similarities(directions: Array, categories: Sequence[Sequence[str]]) -> Array:
     """The cosine between items, by who takes them up and by their categories, in equal parts."""
     columns: dict[str, int] = {}
     cells = [

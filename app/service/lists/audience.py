@@ -6,9 +6,12 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from app.domain.values import format_time
+from app.model.arrays import Ints
+from app.model.ranking.scoring import FeatureMatrix
 from app.service.catalogue import find_item
 from app.service.core import Service
-from app.service.lists.pipeline import ListOptions, Viewer, predicted, viewer
+from app.service.lists.options import ListOptions
+from app.service.lists.viewer import Viewer, viewer
 from app.service.state.readers import current_users
 from app.store import users
 
@@ -45,23 +48,22 @@ def audience(service: Service, item_id: str, options: ListOptions) -> Audience:
             viewer(service, serving, user_id, user, fixed) for user_id, user in found.items()
         ]
         if page := [who for who in everyone if item not in who.seen]:
-            scores = _scores(page, item, options)
+            scores = [_score(who, slot, options) for who in page]
             scored = [(-s, str(who.user_id), who) for s, who in zip(scores, page, strict=True)]
             best = heapq.nsmallest(options.k, best + scored)
 
     members = []
     for score, user_id, who in best:
-        (rating,), (sd,) = predicted(serving, who.state, slot)
+        (rating,), (sd,) = who.predict(slot)
         members.append(Member(user_id=user_id, score=-score, rating=rating, sd=sd))
     return Audience(
         item_id=item_id, model_version=serving.version, at=format_time(at_us), users=members
     )
 
 
-def _scores(page: list[Viewer], item: int, options: ListOptions) -> list[float]:
-    serving, at_us = page[0].serving, page[0].at_us
+def _score(who: Viewer, item: Ints, options: ListOptions) -> float:
+    """All get the average user's weights, since scores under different weights do not compare."""
     if options.rank_by == "rating":
-        return [predicted(serving, who.state, np.array([item]))[0][0] or 0.0 for who in page]
-    tastes = np.array([who.state.belief.mean[0, : serving.model.ratings.factors] for who in page])
-    interests = [who.state.interest for who in page]
-    return list(map(float, serving.scorer.score_item(item, interests, tastes, at_us)))
+        return who.predict(item)[0][0] or 0.0
+    features = FeatureMatrix(who.context(repeat=False)).at(item)[:, 0]
+    return float(who.serving.model.ranker.weights.of_average_user() @ features)

@@ -7,7 +7,8 @@ from typing_extensions import TypedDict
 
 from app.domain.values import format_time
 from app.service.core import Service
-from app.service.lists.pipeline import ListOptions, predicted, viewer
+from app.service.lists.options import ListOptions
+from app.service.lists.viewer import viewer
 from app.service.pace import leave_event_loop
 from app.service.state.readers import current_users
 
@@ -42,7 +43,7 @@ def predict(service: Service, pairs: Sequence[tuple[str, str]], at_us: int | Non
     found, answers = current_users(service, serving, wanted), {}
     for user_id, item_ids in wanted.items():
         who = viewer(service, serving, user_id, found.get(user_id), ListOptions(at_us=at_us))
-        ratings, sds = predicted(serving, who.state, serving.slots(item_ids))
+        ratings, sds = who.predict(serving.slots(item_ids))
         for item_id, rating, sd in zip(item_ids, ratings, sds, strict=True):
             answers[user_id, item_id] = Prediction(
                 user_id=user_id,

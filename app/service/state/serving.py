@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from app.domain.items import Item
-from app.model.arrays import Ints, Mask
+from app.model.arrays import Ints, Mask, with_room
 from app.model.histogram import RunningScale
-from app.model.ranking import RatingTerms, Scorer
+from app.model.items.state import ItemState
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.predictor import Predictor
 from app.model.version import Model
@@ -23,7 +23,7 @@ _PEERS_PER_CATEGORY = 100
 class ServingState:
     """Changes need the follower's lock; reads run beside them.
 
-    Every array reaches one slot past the shelf. That slot stands for an unknown item.
+    Every array reaches one slot past the catalogue. That slot stands for an unknown item.
     """
 
     def __init__(self, version: int, model: Model, cursor: feed.Cursor) -> None:
@@ -32,8 +32,8 @@ class ServingState:
         self.item_index = ItemIndex()
         self.ratings = RunningScale(statistics.ratings)
         self.predictor = Predictor(model.ratings, statistics.evidence_sums, self.ratings.scale)
-        known = model.ratings.items.means[:-1]
-        self.scorer = Scorer(model.ranker, model.trends, RatingTerms(known[:, :-1], known[:, -1]))
+        ranker, terms = model.ranker, model.ratings.items.means[:-1]
+        self.item_state = ItemState(ranker.scales, ranker.items, model.trends, terms)
         self.item_events = statistics.item_events.copy()
         self.newest_us = statistics.newest_us
         self._slots = 0
@@ -46,7 +46,7 @@ class ServingState:
         serving = cls(version, *models.load(tx, version))
         touched: set[str] = set()
         for page in items.all_without_metadata(tx):
-            touched |= serving._shelve(page)
+            touched |= serving._index(page)
         serving._adopt(touched, [])
         for posted in feed.read(tx, serving.cursor, feed.ends(tx)):
             serving.apply(posted)
@@ -56,15 +56,15 @@ class ServingState:
         """Take in what has been committed since. Call within a snapshot."""
         for posted in feed.read(tx, self.cursor, feed.ends(tx)):
             if changed := posted.record.changed_items.tolist():
-                self._adopt(self._shelve(items.without_metadata(tx, changed)), changed)
+                self._adopt(self._index(items.without_metadata(tx, changed)), changed)
             self.apply(posted)
 
     def apply(self, posted: feed.Posted) -> None:
-        """The next news of a lane, all but its changes to the catalogue."""
+        """The next change record of a lane, all but its changes to the catalogue."""
         events, sign, evidence, _ = posted.record
         if events.size:
             self._grow(int(events.item.max()) + 1)
-            self.scorer.add(events, sign)
+            self.item_state.add(events, sign)
             np.add.at(self.item_events, events.item, sign)
             self.newest_us = int(events.time_us.max(initial=self.newest_us, where=sign > 0))
             self.predictor.add(events.item, evidence)
@@ -72,7 +72,7 @@ class ServingState:
             if self.ratings.add(events.rating, sign) and not self.model.ratings.is_trained:
                 self.predictor.rescale(self.ratings.scale)
                 moved = np.arange(self._slots)
-            self._copy_offsets(moved)
+            self._copy_biases(moved)
         self.cursor[posted.lane] = posted.position
 
     def moment(self, at_us: int | None, now_us: int) -> int:
@@ -89,17 +89,15 @@ class ServingState:
         slots, before = item_count + 1, self._slots
         if slots > before:
             self.predictor.grow(slots)
-            self.scorer.grow(slots)
-            if slots > len(self.item_events):
-                room = slots + slots // 8 - len(self.item_events)
-                self.item_events = np.pad(self.item_events, (0, room))
-            self._copy_offsets(np.arange(before, slots))
+            self.item_state.grow(slots)
+            self.item_events = with_room(self.item_events, slots)
+            self._copy_biases(np.arange(before, slots))
             self._slots = slots
 
-    def _copy_offsets(self, moved: Ints) -> None:
-        self.scorer.set_offsets(moved, self.predictor.offsets(moved))
+    def _copy_biases(self, moved: Ints) -> None:
+        self.item_state.rating_terms[moved, -1] = self.predictor.offsets(moved)
 
-    def _shelve(self, changed: Sequence[Item]) -> set[str]:
+    def _index(self, changed: Sequence[Item]) -> set[str]:
         self._grow(max(item.number for item in changed) + 1)
         return self.item_index.put(changed)
 
@@ -119,8 +117,8 @@ class ServingState:
         for categories, family in families.items():
             peers = np.concatenate([np.zeros(0, np.int64), *map(peers_in.__getitem__, categories)])
             numbers = np.array(family)
-            self.scorer.adopt(numbers, peers, self.predictor.adopt(numbers, peers))
-            self._copy_offsets(numbers)
+            self.item_state.adopt(numbers, peers, self.predictor.adopt(numbers, peers))
+            self._copy_biases(numbers)
 
     def _peers(self, category: str) -> Ints:
         members = self.item_index.members(category)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
-from app.model.ranking import Interest, absorb
+from app.model.history import UserHistory
 from app.model.ratings.belief import pack_beliefs, unpack_beliefs
 from app.model.ratings.filter import Beliefs, Forecasts, filter_log, prior_beliefs
 from app.model.version import Model
@@ -13,15 +13,15 @@ from app.store.users import User
 
 class UserState(NamedTuple):
     belief: Beliefs
-    interest: Interest
+    history: UserHistory
 
     @classmethod
     def of(cls, model: Model, user: User | None) -> Self:
         """The user's row must have been made by this model."""
         if user is None or user.belief is None or user.interest is None:
-            return cls(prior_beliefs(model.ratings, 1), Interest.empty(model.ranker))
+            return cls(prior_beliefs(model.ratings, 1), model.ranker.empty_history())
         belief = unpack_beliefs(model.ratings, [user.belief])
-        return cls(belief, Interest.from_bytes(model.ranker, user.interest))
+        return cls(belief, UserHistory.from_bytes(user.interest))
 
 
 def advance(
@@ -45,9 +45,7 @@ def advance(
     packed = pack_beliefs(model.ratings, beliefs) if before else []
     for user, belief, start, end in zip(before, packed, ends, ends[1:], strict=False):
         events = log.events.take(slice(start, end))
-        interest = (
-            Interest.from_bytes(ranker, user.interest) if user.interest else Interest.empty(ranker)
-        )
+        history = UserHistory.from_bytes(user.interest) if user.interest else ranker.empty_history()
         after.append(
             User(
                 user.user_id,
@@ -57,7 +55,7 @@ def advance(
                 revision=user.revision,
                 model_version=version,
                 belief=belief,
-                interest=absorb(ranker, interest, events).to_bytes(),
+                interest=ranker.history_after(history, events).to_bytes(),
             )
         )
     return after, forecasts

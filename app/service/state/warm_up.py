@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from app.model.features.context import Context
+from app.model.ranking.scoring import FeatureMatrix
 from app.model.ratings.filter import project
 from app.model.version import Model
 from app.service.events.revise import record_of
@@ -17,6 +19,9 @@ def warm_up() -> None:
     (user,), forecasts = advance(serving.model, 0, history, {})
     record = record_of(serving.model.ratings, history.log.events, forecasts, sign=1.0)
     serving.apply(feed.Posted(0, 1, record))
-    belief, interest = UserState.of(serving.model, user)
-    serving.predictor.predict(project(serving.model.ratings, belief, 1), np.array([0]))
-    serving.scorer.scores(interest, belief.mean[0, :0], 1, False)
+    state = UserState.of(serving.model, user)
+    serving.predictor.predict(project(serving.model.ratings, state.belief, 1), np.array([0]))
+    context = Context(serving.item_state, state.history, np.zeros(0), 1, repeat=True)
+    matrix = FeatureMatrix(context)
+    matrix.scores(serving.model.ranker.weights.of_user(context))
+    matrix.at(np.array([0]))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from app.model.log import Log
-from app.model.ranking import Interest, Ranker, RatingTerms, Scorer, count_trends
+from app.model.ranking.ranker import Ranker
+from app.model.ranking.scoring import FeatureMatrix
 from tests.model.ranking.worlds import (
     DAY_US,
     END_US,
@@ -39,7 +40,7 @@ def test_newcomers_who_rate_three_items_oppositely_get_different_tops_at_once(se
 
 
 def test_a_new_item_with_a_burst_of_good_ratings_is_recommended_before_a_retrain(served):
-    served.scorer.grow(ITEMS + 1)
+    served.items.grow(ITEMS + 1)
     assert ITEMS not in served.top()
     served.tell(events(ITEMS, END_US + np.arange(30) * 60_000_000, 5))
     assert ITEMS in served.top()
@@ -93,7 +94,7 @@ def test_extreme_events_leave_scores_moderate(served, weight, rating):
 
 
 def test_events_taken_back_leave_the_scores_as_they_were(served):
-    served.scorer.grow(ITEMS + 1)
+    served.items.grow(ITEMS + 1)
     newest_us = two_groups().events.time_us.max()
     news = events([3, ITEMS, 3], newest_us - np.array([0, 5, 9]) * DAY_US, [5, 4, 2], [1, 9, 0.1])
     before = served.scores()
@@ -118,10 +119,10 @@ def test_an_untrained_ranker_lists_what_is_taken_up_most():
 
 def test_growing_changes_no_score_and_an_item_without_events_comes_last(served):
     before = served.scores(two_groups().history(0))
-    served.scorer.grow(5 * ITEMS)
+    served.items.grow(5 * ITEMS)
     after = served.scores(two_groups().history(0))
     np.testing.assert_allclose(after[:ITEMS], before, atol=1e-5)
-    assert len(after) == served.scorer.item_count == 5 * ITEMS
+    assert len(after) == served.items.size == 5 * ITEMS
     assert after[ITEMS:].max() < np.median(before)
 
 
@@ -132,33 +133,34 @@ def test_a_user_may_have_items_that_the_scorer_has_not_heard_of(served):
 
 
 def test_similar_items_are_those_of_the_same_group(served):
-    similarities = served.scorer.similarities(0)
+    similarities = served.items.embeddings @ served.items.directions(np.array([0]))[0]
     assert similarities[0] == pytest.approx(1)
     assert (np.argsort(-similarities)[:10] % 2 == 0).all()
-    assert not served.scorer.similarities(ITEMS + 7).any()
+    served.items.grow(ITEMS + 8)
+    assert not served.items.directions(np.array([ITEMS + 7])).any()
 
 
 def test_an_adopted_item_goes_to_the_users_of_its_peers(served):
-    served.scorer.adopt(np.array([ITEMS]), np.arange(0, 40, 2), np.zeros(0))
-    served.scorer.adopt(np.array([ITEMS + 1]), np.arange(1, 40, 2), np.zeros(0))
+    served.items.grow(ITEMS + 2)
+    served.items.adopt(np.array([ITEMS]), np.arange(0, 40, 2), np.zeros(0))
+    served.items.adopt(np.array([ITEMS + 1]), np.arange(1, 40, 2), np.zeros(0))
     for user in (0, 1):
         scores = served.scores(two_groups().history(user))
         assert scores[ITEMS + user] > scores[ITEMS + 1 - user]
 
 
 def test_an_items_audience_is_its_group(served):
-    interests = [served.interest(two_groups().history(user)) for user in range(40)]
-    scores = served.scorer.score_item(50, interests, np.zeros((40, 0)), END_US)
+    weights = served.ranker.weights.of_average_user()
+    contexts = [served.context(two_groups().history(user)) for user in range(40)]
+    scores = np.array([FeatureMatrix(each).scores(weights)[50] for each in contexts])
     assert (np.argsort(-scores)[:15] % 2 == 0).all()
 
 
 def test_a_higher_predicted_rating_always_raises_the_score():
-    ranker = ranker_of(two_groups)
-    terms = RatingTerms(np.eye(ITEMS, 1), np.zeros(ITEMS))
-    scorer = Scorer(ranker, count_trends(ranker, two_groups().events, ITEMS), terms)
-    plain = scorer.scores(Interest.empty(ranker), np.zeros(1), END_US, False)
-    scorer.set_offsets(np.array([1]), np.ones(1))
-    raised = scorer.scores(Interest.empty(ranker), np.ones(1), END_US, False)
+    served = Served(ranker_of(two_groups), two_groups(), terms=np.eye(ITEMS, 2) * [1, 0])
+    plain = served.scores(taste=[0.0])
+    served.items.rating_terms[1, -1] = 1
+    raised = served.scores(taste=[1.0])
     assert np.flatnonzero(raised > plain + 1e-3).tolist() == [0, 1]
 
 

@@ -1,14 +1,20 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 from scipy.special import logsumexp
 
 from app.model import records
+from app.model.items.learned import LearnedItems
 from app.model.log import Log
-from app.model.ranking import Interest, Ranker, RatingTerms, Scorer, absorb, choices, count_trends
-from app.model.ranking.affinity import learn_affinity
-from app.model.ranking.signals import FLOORS
+from app.model.ranking import choices, training_set
+from app.model.ranking.logit import FLOORS
+from app.model.ranking.ranker import Ranker
+from app.model.ranking.scoring import FeatureMatrix
+from app.model.ranking.segments import SEGMENTS
+from app.model.ranking.training_set import Replay
+from app.model.ranking.weights import Weights
 from tests.model.ranking.worlds import (
     DAY_US,
     END_US,
@@ -18,100 +24,83 @@ from tests.model.ranking.worlds import (
     fit,
     ranker_of,
     shoppers,
+    tail_of,
     two_groups,
 )
 
 
-class Replay:
-    """A log's tail as the fit sees it, and as a scorer would have served it."""
+class Case:
+    """A log's tail, for a ranker that has never seen some of its items."""
 
     def __init__(self, world):
         random = np.random.default_rng(0)
         self.log, ranker = world(), ranker_of(world)
         known = self.log.where(self.log.events.item % 10 != 3)
-        self.ranker = replace(ranker, affinity=learn_affinity(known, ranker.scales, ITEMS, random))
-        self.terms = RatingTerms(random.normal(0, 0.3, (ITEMS, 3)), random.normal(0, 0.3, ITEMS))
-        self.tastes = random.standard_normal((self.log.size, 3), np.float32)
-        self.tastes[self.log.starts[:-1]] = 0
-        self.visits = choices.collect_choices(
-            self.ranker,
-            self.log,
-            self.log.events.time_us >= 90 * DAY_US,
-            item_count=ITEMS,
-            terms=self.terms,
-            tastes=self.tastes,
-            random=random,
+        self.ranker = replace(ranker, items=LearnedItems.learn(known, ranker.scales, ITEMS, random))
+        tastes = random.standard_normal((self.log.size, 3), np.float32)
+        self.tail = tail_of(self.log, cut_us=90 * DAY_US)._replace(
+            rating_terms=random.normal(0, 0.3, (ITEMS, 4)), tastes=tastes
         )
-        self.fitted = self.visits.choices.scores(self.ranker.weights)
+        self.replay = Replay(self.ranker, self.tail, random)
 
-    def before(self, choice):
-        log, ranker, event = self.log, self.ranker, self.visits.event[choice]
-        at_us = int(log.events.time_us[event])
-        trends = count_trends(ranker, log.events.take(log.events.time_us < at_us), ITEMS)
-        history = log.events.take(slice(log.starts[log.users()[event]], event))
-        if self.visits.choices.situation[choice, 0] == 1:  # fitted as a newcomer
-            return trends, Interest.empty(ranker), np.zeros(3), at_us
-        interest = absorb(ranker, Interest.empty(ranker), history)
-        return trends, interest, self.tastes[event].astype(float), at_us
-
-    def served(self, choice):
-        trends, *user = self.before(choice)
-        return Scorer(self.ranker, trends, self.terms).scores(*user, True)
+    def scores(self, context):
+        return FeatureMatrix(context).scores(self.ranker.weights.of_user(context))
 
 
 @pytest.fixture(scope="module", params=[two_groups, shoppers])
-def replay(request):
-    return Replay(request.param)
+def case(request):
+    return Case(request.param)
 
 
-def test_the_fit_sees_the_scores_that_would_have_been_served(replay):
-    for choice in range(0, len(replay.fitted), 5):
-        served = replay.served(choice)[replay.visits.candidates[choice]]
-        np.testing.assert_allclose(replay.fitted[choice], served, atol=1e-4)
+def test_the_fit_sees_the_scores_that_would_have_been_served(case):
+    log = case.log
+    for visit in islice(case.replay, 0, None, 5):
+        context, at_us = visit.context, visit.context.at_us
+        before = log.where(log.events.time_us < at_us)
+        served = Served(case.ranker, before, terms=case.tail.rating_terms)
+        own = log.history(log.users()[np.argmax(log.events.time_us == at_us)])
+        history = own.take(own.time_us < at_us) if len(context.history.items) else None
+        context.items.trends.refresh()
+        wanted = served.scores(history, at_us, repeat=True, taste=context.taste)
+        np.testing.assert_allclose(case.scores(context), wanted, atol=1e-4)
 
 
-def test_candidates_stand_for_the_whole_catalogue(replay):
-    sampled = logsumexp(replay.fitted + replay.visits.choices.log_count, axis=1)[:60]
-    errors = sampled - [logsumexp(replay.served(choice)) for choice in range(60)]
+def test_candidates_stand_for_the_whole_catalogue(case, monkeypatch):
+    monkeypatch.setattr(choices, "CANDIDATES", 40)
+    found, random = choices.Choices.blank(len(case.replay)), np.random.default_rng(0)
+    for row, visit in enumerate(case.replay):
+        found.write(row, visit, case.ranker.weights.matrix, random.random())
+    sampled = logsumexp(found.scores(case.ranker.weights.matrix) + found.log_count, axis=1)
+    errors = sampled - [logsumexp(case.scores(visit.context)) for visit in case.replay]
     assert abs(errors.mean()) < 0.02
     assert errors.std() < 0.1
 
 
-def test_the_chosen_are_what_the_visit_liked(replay):
-    log, visits = replay.log, replay.visits
-    liked = log.events.take(~(log.events.rating < np.mean(log.events.rating)))
-    assert len(visits.event) == len(np.unique(liked.time_us[liked.time_us >= 90 * DAY_US]))
-    for event, candidates, chosen in zip(
-        visits.event, visits.candidates, visits.choices.chosen, strict=True
-    ):
-        assert set(candidates[chosen > 0]) == set(
-            liked.item[liked.time_us == log.events.time_us[event]]
-        )
+def test_the_chosen_are_what_the_visit_liked(case):
+    all_events = case.log.events
+    liked = all_events.take(~(all_events.rating < np.mean(all_events.rating)))
+    assert len(case.replay) == len(np.unique(liked.time_us[liked.time_us >= 90 * DAY_US]))
+    for visit in case.replay:
+        assert set(visit.liked) == set(liked.item[liked.time_us == visit.context.at_us])
 
 
-def test_one_items_score_is_its_score_in_the_list_under_the_same_weights(replay):
-    trends, interest, taste, at_us = replay.before(0)
-    ranker = replace(replay.ranker, weights=np.tile(replay.ranker.usual_weights, (5, 1)))
-    scorer = Scorer(ranker, trends, replay.terms)
-    each = [scorer.score_item(item, [interest], taste[None], at_us)[0] for item in range(ITEMS)]
-    np.testing.assert_allclose(each, scorer.scores(interest, taste, at_us, False), atol=1e-4)
+def test_an_items_features_give_its_score_in_the_list(case):
+    for visit in islice(case.replay, 20):
+        weights = case.ranker.weights.of_user(visit.context)
+        each = weights @ FeatureMatrix(visit.context).at(np.arange(ITEMS))
+        np.testing.assert_allclose(each, case.scores(visit.context), atol=1e-4)
 
 
 def test_one_busy_user_is_a_small_part_of_the_choices(monkeypatch):
-    monkeypatch.setattr(choices, "MAX_CHOICES", 500)
+    monkeypatch.setattr(training_set, "MAX_VISITS", 500)
     busy = Log.from_columns(np.zeros(5000), events(7, 95 * DAY_US + np.arange(5000)))
-    log = Log.join([two_groups(), busy])
-    visits = choices.collect_choices(
-        ranker_of(two_groups),
-        log,
-        log.events.time_us >= 70 * DAY_US,
-        item_count=ITEMS,
-        terms=RatingTerms(np.zeros((0, 0)), np.zeros(0)),
-        tastes=np.zeros((log.size, 0), np.float32),
-        random=np.random.default_rng(0),
+    tail = tail_of(Log.join([two_groups(), busy]), cut_us=70 * DAY_US)
+    replay = Replay(ranker_of(two_groups), tail, np.random.default_rng(0))
+    is_busy, importance = zip(
+        *((0 <= v.context.at_us - 95 * DAY_US < 5000, v.importance) for v in replay), strict=True
     )
-    assert len(visits.event) == pytest.approx(500, rel=0.15)
-    assert np.average(visits.event >= two_groups().size, weights=visits.choices.importance) < 0.3
+    assert len(replay) == pytest.approx(500, rel=0.15)
+    assert 0 < np.average(is_busy, weights=importance) < 0.3
 
 
 TINY = {
@@ -146,12 +135,16 @@ def test_a_fit_depends_only_on_its_input_and_reports_its_progress():
     np.testing.assert_equal(dict(records.leaves(again)), dict(records.leaves(ranker_of(shoppers))))
     assert shares == sorted(shares)
     assert shares[-1] == 1
-    assert (again.weights >= FLOORS).all()
+    assert (again.weights.matrix >= FLOORS).all()
 
 
-def test_a_previous_ranker_does_not_change_where_the_fit_ends():
-    warm, cold = fit(shoppers(), previous=ranker_of(two_groups)), fit(shoppers())
-    assert warm.validation == pytest.approx(cold.validation, abs=1e-3)
+def test_weights_go_by_name_and_a_feature_that_a_model_lacks_has_none():
+    stored = {"near_recent": np.full(len(SEGMENTS), 2.0), "age": np.full(len(SEGMENTS), -1.0)}
+    shares = Weights.default().average_shares
+    weighed = {name: w for name, w in Weights(stored, shares).summary().items() if w}
+    assert weighed == pytest.approx({"age": -1, "near_recent": 2})
+    with pytest.raises(records.FormatError, match="unknown features: gone"):
+        Weights({"gone": stored["age"]}, shares)
 
 
 def test_the_scale_and_sign_of_ratings_and_the_unit_of_time_and_weight_change_nothing():
@@ -166,7 +159,7 @@ def test_the_scale_and_sign_of_ratings_and_the_unit_of_time_and_weight_change_no
 def test_a_ranker_is_a_record(trained):
     ranker = ranker_of(shoppers) if trained else Ranker.untrained()
     back, history = records.from_bytes(Ranker, records.to_bytes(ranker)), shoppers().history(0)
-    assert back.weights_by_name() == ranker.weights_by_name()
+    assert back.weights.summary() == ranker.weights.summary()
     np.testing.assert_array_equal(
         Served(back, shoppers()).scores(history, repeat=True),
         Served(ranker, shoppers()).scores(history, repeat=True),

@@ -4,14 +4,18 @@ from functools import cache
 
 import numpy as np
 
+from app.model.features.context import Context
+from app.model.items.state import ItemState
+from app.model.items.trends import count_trends
 from app.model.log import Events, Log
-from app.model.ranking import Interest, RatingTerms, Scorer, absorb, count_trends, fit_ranker
+from app.model.ranking.fit import fit_ranker
+from app.model.ranking.scoring import FeatureMatrix
+from app.model.ranking.training_set import Tail
 
 DAY_US = 86_400_000_000
 END_US = 100 * DAY_US
 ITEMS = 120
 """Of `two_groups`: one group likes the even items and the other the odd ones."""
-NO_TERMS = RatingTerms(np.zeros((0, 0)), np.zeros(0))
 
 
 def events(item, time_us, rating=np.nan, weight=1.0):
@@ -60,17 +64,15 @@ def staples(user):
     return np.random.default_rng(user).choice(40, 5, replace=False)
 
 
-def fit(log, item_count=ITEMS, **changes):
-    arguments = {
-        "item_count": item_count,
-        "cut_us": int(np.quantile(log.events.time_us, 0.85)) if log.size else 0,
-        "terms": NO_TERMS,
-        "tastes": np.zeros((log.size, 0), np.float32),
-        "previous": None,
-        "seed": 0,
-        "progress": lambda share: None,
-    }
-    return fit_ranker(log, **arguments | changes)
+def tail_of(log, item_count=ITEMS, cut_us=None):
+    if cut_us is None:
+        cut_us = int(np.quantile(log.events.time_us, 0.85)) if log.size else 0
+    no_tastes = np.zeros((log.size, 0), np.float32)
+    return Tail(log, log.events.time_us >= cut_us, np.zeros((item_count, 1)), no_tastes)
+
+
+def fit(log, item_count=ITEMS, progress=lambda share: None):
+    return fit_ranker(tail_of(log, item_count), seed=0, progress=progress)
 
 
 @cache
@@ -79,23 +81,26 @@ def ranker_of(world):
 
 
 class Served:
-    def __init__(self, ranker, log, item_count=ITEMS):
-        self.ranker = ranker
-        self.scorer = Scorer(ranker, count_trends(ranker, log.events, item_count), NO_TERMS)
+    def __init__(self, ranker, log, item_count=ITEMS, terms=None):
+        terms = np.zeros((item_count, 1)) if terms is None else terms
+        trends = count_trends(ranker.scales, log.events, item_count)
+        self.ranker, self.items = ranker, ItemState(ranker.scales, ranker.items, trends, terms)
 
     @classmethod
     def of(cls, world):
         return cls(ranker_of(world), world())
 
     def tell(self, news, sign=1.0):
-        self.scorer.add(news, np.full(news.size, sign))
+        self.items.add(news, np.full(news.size, sign))
 
-    def interest(self, history):
-        return absorb(self.ranker, Interest.empty(self.ranker), history)
+    def context(self, history=None, at_us=END_US, repeat=False, taste=()):
+        history = events([], 0) if history is None else history
+        state = self.ranker.history_after(self.ranker.empty_history(), history)
+        return Context(self.items, state, np.array(taste), at_us, repeat=repeat)
 
-    def scores(self, history=None, at_us=END_US, repeat=False):
-        interest = self.interest(events([], 0) if history is None else history)
-        return self.scorer.scores(interest, np.zeros(0), at_us, repeat)
+    def scores(self, *arguments, **options):
+        context = self.context(*arguments, **options)
+        return FeatureMatrix(context).scores(self.ranker.weights.of_user(context))
 
     def top(self, history=None, at_us=END_US, repeat=False):
         scores = self.scores(history, at_us, repeat)

@@ -1,4 +1,4 @@
-"""A log's own units: of rating, of weight and of time."""
+"""A log's own units of rating, weight and time, and the weight that they give an event."""
 
 from typing import NamedTuple, Self
 
@@ -10,7 +10,7 @@ from app.model.log import Events, Log
 
 HOUR_US = 3.6e9
 DAY_US = 24 * HOUR_US
-FADING_TRENDS = 4
+HALF_LIVES = 4
 MAX_STRENGTH = 5.0
 """The most events of usual weight that one event can count as."""
 MIN_LIKING, MAX_LIKING = 0.05, 1.25
@@ -19,47 +19,50 @@ MIN_LIKING, MAX_LIKING = 0.05, 1.25
 class Scales(NamedTuple):
     rating_mean: float
     rating_sd: float
-    """0 if ratings tell nothing: there are none, or all are equal."""
+    """0 if there are no ratings, or all are equal."""
     usual_weight: float
     usual_gap_us: float
     """Between one user's visits."""
     half_lives_us: Floats
-    """(FADING_TRENDS,) Shortest first."""
+    """(HALF_LIVES,) Of the trends, shortest first."""
 
     @classmethod
     def default(cls) -> Self:
-        return cls(0.0, 0.0, 1.0, HOUR_US, np.geomspace(DAY_US / 4, 90 * DAY_US, FADING_TRENDS))
+        return cls(0.0, 0.0, 1.0, HOUR_US, np.geomspace(DAY_US / 4, 90 * DAY_US, HALF_LIVES))
 
     @classmethod
     def measure(cls, log: Log) -> Self:
         events = log.events
         gaps_us = np.diff(events.time_us)[np.diff(log.users()) == 0]
         gaps_us = gaps_us[gaps_us > 0]
+        item_count = int(np.count_nonzero(np.bincount(events.item)))
         return cls(
             *_rating_scale(events.rating[~np.isnan(events.rating)]),
             usual_weight=float(np.median(events.weight)),
             usual_gap_us=float(np.exp(np.log(gaps_us).mean())) if len(gaps_us) else HOUR_US,
-            half_lives_us=_half_lives_us(
-                events.time_us, int(np.count_nonzero(np.bincount(events.item)))
-            ),
+            half_lives_us=_half_lives_us(events.time_us, item_count),
         )
 
-    def pulls(self, events: Events) -> tuple[Floats, Floats]:
-        """Each event's strength, from its weight, and its liking, from its rating.
+    def strength_and_liking(self, events: Events) -> tuple[Floats, Floats]:
+        """The two factors of an event's weight: from its `weight` field, and from its rating.
 
-        Both are 1 for a usual event, and their product is its pull.
+        Both are 1 for a usual event.
         """
-        return _pulls(
+        return _strength_and_liking(
             events.rating, events.weight, self.rating_mean, self.rating_sd, self.usual_weight
         )
 
+    def event_weights(self, events: Events) -> Floats:
+        strength, liking = self.strength_and_liking(events)
+        return strength * liking
+
     def liked(self, events: Events) -> Mask:
-        """Events that a list should have foreseen: all but the ratings under the mean."""
+        """The events that lists aim at: all but the ratings under the mean."""
         return ~(events.rating < self.rating_mean) | (self.rating_sd == 0)
 
 
 @kernel
-def _pulls(
+def _strength_and_liking(
     rating: Floats, weight: Floats, mean: float, sd: float, usual_weight: float
 ) -> tuple[Floats, Floats]:
     strength, liking = np.empty(len(rating)), np.empty(len(rating))
@@ -82,11 +85,11 @@ def _rating_scale(ratings: Floats) -> tuple[float, float]:
 
 
 def _half_lives_us(time_us: Ints, item_count: int) -> Floats:
-    """From the time that a few hundred events take to arrive, up to a good part of the log."""
+    """From the time that a few hundred events take to arrive, up to a quarter of the log."""
     early_us, late_us = np.quantile(time_us, [0.25, 0.95])
     span_us = (late_us - early_us) / 0.7
     if span_us <= 0:
         return Scales.default().half_lives_us
     # Growing with the catalogue keeps the cost of refreshing it constant per event.
     shortest = min(max(200, item_count / 10) / len(time_us), 1 / 32)
-    return np.asarray(span_us * np.geomspace(shortest, 1 / 4, FADING_TRENDS))
+    return np.asarray(span_us * np.geomspace(shortest, 1 / 4, HALF_LIVES))

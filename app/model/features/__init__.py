@@ -1,0 +1,1 @@
+"""The features that a score adds up. Each file defines one group, and `registry` lists them."""

@@ -1,0 +1,56 @@
+"""What a feature may read: the items, one user, and the moment."""
+
+import numpy as np
+
+from app.model.arrays import Array, Floats, Floats32, Ints
+from app.model.compiled import kernel
+from app.model.history import UserHistory
+from app.model.items.state import ItemState
+
+RECENT = 48
+"""How many of the user's latest items the two averages read."""
+DECAYS = np.array([0.45, 0.93])
+"""What is left of an item's weight in the "latest" and the "recent" average after each event."""
+
+
+class Context:
+    def __init__(
+        self, items: ItemState, history: UserHistory, taste: Floats, at_us: int, *, repeat: bool
+    ) -> None:
+        self.items, self.history, self.at_us = items, history, at_us
+        self.size = items.size
+        self.taste = taste
+        """The rating model's filtered taste."""
+        self.repeat = repeat
+        """Whether the user's own items may be listed."""
+        self.attention = _attention(history.entries, DECAYS, RECENT)
+        """(recent, 2) The weight of each of `recent` in the latest and the recent average."""
+        self.recent: Ints = history.items[: -RECENT - 1 : -1].astype(np.int64)
+        """The user's latest items, latest first."""
+        self.cooccurring = items.learned.cooccurrence.around(self.recent, self.attention)
+        """Their neighbours, each with its two weighted sums of closeness."""
+
+
+@kernel
+def _attention(entries: Array, decays: Floats, recent: int) -> Floats32:
+    """Its readable twin is `plain_attention` in the tests."""
+    count, newest = min(recent, len(entries)), len(entries) - 1
+    attention = np.empty((count, 2), np.float32)
+    for c in range(2):
+        left, total, start = 1.0, 0.0, 0
+        while start < count:
+            # Simultaneous events share their places equally.
+            end, places, time_us = start, 0.0, entries[newest - start]["last_us"]
+            while end < count and entries[newest - end]["last_us"] == time_us:
+                places += min(entries[newest - end]["strength"], 1.0)
+                end += 1
+            after = left * (decays[c] if places == 1 else decays[c] ** places)
+            each = (left - after) / ((1 - decays[c]) * places)
+            for k in range(start, end):
+                entry = entries[newest - k]
+                attention[k, c] = each * entry["strength"] * entry["liking"]
+                total += each * entry["strength"]
+            left, start = after, end
+        for k in range(count):
+            attention[k, c] /= total + 1
+    return attention

@@ -1,0 +1,41 @@
+"""Every item's score for one viewer: by the ranker's features, or by predicted rating."""
+
+import numpy as np
+
+from app.model.arrays import Array
+from app.model.ranking.scoring import FeatureMatrix
+from app.model.reranking import thompson
+from app.service.lists.options import ListOptions
+from app.service.lists.viewer import Viewer
+
+
+def score_items(who: Viewer, options: ListOptions, size: int, now_us: int) -> Array:
+    """(size,) With `explore`, a draw from the posterior instead of its mean."""
+    if options.explore and size:
+        scores = _drawn_scores(who, options, size)
+    else:
+        scores = _expected_scores(who, options, size)
+    if who.serving.item_index.has_boosts and options.rank_by == "relevance":
+        boosted, log_boosts = who.serving.item_index.boosts(now_us)
+        scores[boosted[boosted < size]] += log_boosts[boosted < size]
+    return scores
+
+
+def _expected_scores(who: Viewer, options: ListOptions, size: int) -> Array:
+    if options.rank_by == "rating":
+        return who.serving.predictor.order_scores(who.state.belief, size)
+    context = who.context(repeat=options.repeat)
+    weights = who.serving.model.ranker.weights.of_user(context)
+    return FeatureMatrix(context).scores(weights)[:size]
+
+
+def _drawn_scores(who: Viewer, options: ListOptions, size: int) -> Array:
+    serving, random = who.serving, np.random.default_rng(options.seed)
+    factors = serving.model.ratings.factors
+    belief = thompson.draw_taste(who.state.belief, factors, options.explore, random)
+    scores = _expected_scores(who._replace(state=who.state._replace(belief=belief)), options, size)
+    variances = serving.predictor.item_variances(belief, size)
+    if options.rank_by == "relevance":
+        variances *= serving.model.ranker.weights.summary()["personal_rating"] ** 2
+        variances += thompson.appeal_variances(scores, serving.item_events[:size])
+    return thompson.draw_scores(scores, variances, options.explore, random)
