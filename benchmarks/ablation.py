@@ -12,9 +12,9 @@ from app.evaluation.protocol import time_of
 from app.evaluation.served import Served, scratch_service
 from app.files.options import ReadOptions
 from app.model.log import Events, Log
-from app.model.ratings.calibration import Calibration
-from app.model.ratings.filter import filter_log, prior_beliefs
-from app.model.ratings.holdout import Z_90, Holdout
+from app.model.ratings.calibration import Z_90, Calibration
+from app.model.ratings.filter import filter_log, prior_states
+from app.model.ratings.holdout import Holdout
 from app.model.ratings.parameters import RatingModel
 from app.settings import Settings
 
@@ -27,21 +27,21 @@ def _items(model: RatingModel, **changes: np.ndarray) -> RatingModel:
     return replace(model, items=model.items._replace(**changes))
 
 
-_UNTRACKED = "item offsets between retrains"
+_UNTRACKED = "item biases between retrains"
 WITHOUT: dict[str, Callable[[RatingModel], RatingModel]] = {
     "nothing": lambda m: m,
     "taste": lambda m: _items(m, means=m.items.means * (np.arange(m.factors + 1) == m.factors)),
     "taste's drift": lambda m: _dynamics(
         m, transition=np.eye(m.factors), process_noise=0 * m.dynamics.process_noise
     ),
-    "the offsets that fade": lambda m: _dynamics(
+    "the biases that fade": lambda m: _dynamics(
         m, bias_times_us=np.full_like(m.dynamics.bias_times_us, np.inf)
     ),
     "item uncertainty": lambda m: _items(m, variances=0 * m.items.variances),
     _UNTRACKED: lambda m: m,
     "a noise level per user": lambda m: replace(m, noise=m.noise._replace(level_prior=np.inf)),
     "the robust update": lambda m: replace(m, noise=m.noise._replace(tail_dof=np.inf)),
-    "the readout": lambda m: replace(m, calibration=Calibration()),
+    "the calibration": lambda m: replace(m, calibration=Calibration()),
 }
 
 
@@ -62,12 +62,11 @@ def measure(file: Path) -> list[str]:
     cells = []
     for name, change in WITHOUT.items():
         model = change(trained)
-        forecasts = filter_log(model, log, prior_beliefs(model, log.user_count))
+        forecasts = filter_log(model, log, prior_states(model, log.user_count))
         tail = Holdout.of(model, log, forecasts, log.events.time_us >= time_of(data.visits[0][0]))
         if name == _UNTRACKED:
             tail = replace(tail, precision=0 * tail.precision, weighted=0 * tail.weighted)
-        rating, sd = tail.served()
-        errors = rating - (model.scale.mean + model.scale.sd * tail.rating)
+        errors, sd = tail.errors()
         cells.append(f"{np.sqrt(np.mean(errors**2)):.4f} | {np.mean(abs(errors) <= Z_90 * sd):.1%}")
     return cells
 

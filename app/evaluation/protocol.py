@@ -14,7 +14,7 @@ from statistics import fmean
 from typing import NamedTuple, Protocol
 
 from app.domain.events import Event
-from app.model.ratings.holdout import Z_90
+from app.model.ratings.calibration import Z_90
 
 HISTORY_SHARE = 0.8
 LIST_LENGTH = 10

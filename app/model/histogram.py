@@ -10,6 +10,7 @@ from app.model.ratings.parameters import Scale
 
 _SIGNIFICANT_BITS = 14
 _SAMPLE = 2000
+"""The scale is measured on this many evenly spaced quantiles."""
 
 
 class Histogram(NamedTuple):
@@ -29,7 +30,7 @@ class Histogram(NamedTuple):
 
 
 class RunningScale:
-    """The scale of the ratings so far. Unlike a running mean, it shrugs off absurd ones."""
+    """The scale of the ratings so far. Unlike a running mean, it ignores outliers."""
 
     def __init__(self, histogram: Histogram) -> None:
         self._counts = Counter(dict(zip(*(part.tolist() for part in histogram), strict=True)))

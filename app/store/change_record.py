@@ -6,7 +6,7 @@ import numpy as np
 
 from app.model.arrays import Floats, Ints
 from app.model.log import Events
-from app.model.ratings.live import Evidence
+from app.model.ratings.item_bias import Evidence
 
 
 class ChangeRecord(NamedTuple):

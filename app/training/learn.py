@@ -16,7 +16,7 @@ from app.model.ratings.parameters import RatingModel
 from app.model.version import Model
 from app.service.admin.versions import Offset, RatingParameters, Summary, Variances
 from app.settings import Settings
-from app.training import judge
+from app.training import validation
 from app.training.parts import Parts
 from app.training.ratings import END_OF_TIME_US, RatingFit, can_resume, fit_ratings
 from app.training.snapshot import Snapshot
@@ -55,7 +55,7 @@ def learn(
         old, figures = kept.model.ranker, kept.summary["validation"]
         ranker = replace(ranker, weights=old.weights)
     elif ratings.holdout:
-        figures = judge.validation_figures(ratings.holdout) | figures
+        figures = validation.validation_figures(ratings.holdout) | figures
     statistics = snapshot.statistics
     model = Model(
         ratings.model,
@@ -66,7 +66,7 @@ def learn(
         else statistics,
         kept.model.validated_changes if kept else snapshot.changes,
     )
-    judge.check_finite(model)
+    validation.check_finite(model)
     summary = Summary(
         events=snapshot.events,
         users=snapshot.users,
@@ -79,7 +79,7 @@ def learn(
         ratings=_parameters(model.ratings) if model.ratings.is_trained else None,
         ranker_weights=ranker.weights.summary(),
     )
-    return Learned(model, summary, judge.objection(model, ratings.holdout, active, log))
+    return Learned(model, summary, validation.objection(model, ratings.holdout, active, log))
 
 
 def _cut_us(log: Log) -> int:

@@ -1,4 +1,4 @@
-"""Fits the rating model twice: without the log's tail, to calibrate and judge it, then on all."""
+"""Fits the rating model twice: without the log's tail, to calibrate and validate, then on all."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from app.model.arrays import Floats32, Ints
 from app.model.log import Log
-from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.filter import filter_log, prior_states
 from app.model.ratings.fit import Problem, freeze, iterate, start_cold, start_warm
 from app.model.ratings.holdout import Holdout
 from app.model.ratings.parameters import RatingModel, Scale
@@ -49,7 +49,7 @@ def fit_ratings(
 ) -> RatingFit:
     """The model stays untrained if the log has no ratings that differ."""
     ratings, counts = training_ratings(snapshot.recent), snapshot.rating_counts
-    if not _can_teach(ratings):
+    if not _has_variance(ratings):
         return RatingFit(RatingModel.untrained())
     total = int(counts.sum())
     start, first = _plan(active, total, settings)
@@ -57,7 +57,7 @@ def fit_ratings(
     cold_ratings = start.cold_ratings if start else total
     in_head = ratings.events.time_us < cut_us
     head = ratings.where(in_head)
-    has_holdout = _can_teach(head) and not in_head.all()
+    has_holdout = _has_variance(head) and not in_head.all()
     last = max(first // 8, 1) if has_holdout else first
 
     def run_em(log: Log, counts: Ints, before_us: int, most: int) -> Iterator[RatingModel]:
@@ -92,7 +92,7 @@ def fit_ratings(
     return result
 
 
-def _can_teach(ratings: Log) -> bool:
+def _has_variance(ratings: Log) -> bool:
     return ratings.size > 0 and Scale.measure(ratings.events.rating).sd > 0
 
 
@@ -103,12 +103,12 @@ def can_resume(last: RatingModel, ratings: int, settings: Settings) -> bool:
 
 
 def _plan(active: Model | None, ratings: int, settings: Settings) -> tuple[RatingModel | None, int]:
-    """The model to start from, and the most iterations: as many as there is news for."""
+    """The model to start from, and the most iterations: in proportion to the new ratings."""
     iterations = min(max(_EFFORT_RATINGS // ratings, _MIN_ITERATIONS), _MAX_ITERATIONS)
     if active is None or not can_resume(active.ratings, ratings, settings):
         return None, iterations
-    news = abs(1 - active.statistics.ratings.counts.sum() / ratings)
-    return active.ratings, max(round(min(2 * news, 1) * iterations), 1)
+    changed = abs(1 - active.statistics.ratings.counts.sum() / ratings)
+    return active.ratings, max(round(min(2 * changed, 1) * iterations), 1)
 
 
 def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingModel:
@@ -119,8 +119,7 @@ def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingMod
         sample = ratings
     tried: list[tuple[float, RatingModel]] = []
     for trial in trials:
-        holdout = _hold_out(trial, sample, cut_us)[0]
-        errors = (holdout.served()[0] - trial.scale.mean) / trial.scale.sd - holdout.rating
+        errors, _ = _hold_out(trial, sample, cut_us)[0].errors()
         tried.append((float(errors @ errors), trial))
         best = int(np.argmin([loss for loss, _ in tried]))
         if len(tried) - best > _PATIENCE:
@@ -129,7 +128,7 @@ def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingMod
 
 
 def _hold_out(trial: RatingModel, log: Log, cut_us: int) -> tuple[Holdout, Floats32]:
-    forecasts = filter_log(trial, log, prior_beliefs(trial, log.user_count), keep_tastes=True)
+    forecasts = filter_log(trial, log, prior_states(trial, log.user_count), keep_tastes=True)
     visit_start = np.maximum.accumulate(np.arange(log.size) * log.opens_visit())
     holdout = Holdout.of(trial, log, forecasts, log.events.time_us >= cut_us).calibrated()
     return holdout, forecasts.taste[visit_start]

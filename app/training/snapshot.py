@@ -1,7 +1,7 @@
 """Copies the log out of the database as it stands at one moment, a part at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from app.model.arrays import Ints
 from app.model.histogram import Histogram
 from app.model.log import Log
 from app.model.ratings.filter import NEVER_US
-from app.model.ratings.live import plain_evidence
+from app.model.ratings.item_bias import plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.model.ratings.parts import training_ratings
 from app.model.version import LogStatistics
@@ -52,12 +52,10 @@ def take_snapshot(
         cursor, changes, size = feed.ends(tx), feed.changes(tx), items.size(tx)
         total, recent_from_us = _extent(tx)
         part_events = min(max(-(-total // _PARTS), _MIN_PART_EVENTS), _MAX_PART_EVENTS)
-        statistics, counts, recent, user_count = (
-            _empty_statistics(size),
-            np.zeros(size, np.int64),
-            [],
-            0,
+        statistics = replace(
+            LogStatistics.empty(), item_events=np.zeros(size), evidence_sums=np.zeros((2, size))
         )
+        counts, recent, user_count = np.zeros(size, np.int64), [], 0
         for group in users.in_groups(users.everyone(tx), part_events):
             log = events.histories(tx, [user.user_id for user in group]).log
             ratings = training_ratings(log)
@@ -79,12 +77,6 @@ def _extent(tx: Transaction) -> tuple[int, int]:
             from_us = day * DAY_US
         total += count
     return total, from_us
-
-
-def _empty_statistics(size: int) -> LogStatistics:
-    return LogStatistics(
-        np.zeros(size), np.zeros((2, size)), LogStatistics.empty().ratings, NEVER_US
-    )
 
 
 def _counted(statistics: LogStatistics, log: Log) -> LogStatistics:

@@ -14,8 +14,9 @@ from app.evaluation.testbench.world import STEP_US, generate
 from app.model.arrays import Floats
 from app.model.log import Events, Log
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.estep import Posterior, expect, lay_out
-from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.estep import expect, lay_out
+from app.model.ratings.estimate import Estimate, Posterior
+from app.model.ratings.filter import filter_log, prior_states
 from app.model.ratings.fit import Problem, iterate, start_warm
 from app.model.ratings.parameters import RatingModel
 from app.training.parts import LocalParts
@@ -38,15 +39,9 @@ def smoother(bench: Bench) -> Iterator[Line]:
     truth, sample = generate(sizes, np.random.default_rng(0))
     assert truth.dynamics is not None
     log = Log.from_columns(sample.user, sample.events)
-    ours = partial(
-        expect,
-        lay_out(log, STEP_US),
-        rating=log.events.rating,
-        weight=log.events.weight,
-        dynamics=truth.dynamics,
-        posterior=Posterior(np.pad(truth.items, ((0, 0), (0, 1))), None),
-        noise_variance=truth.noise_variance,
-    )
+    items = Posterior(np.pad(truth.items, ((0, 0), (0, 1))), None)
+    estimate = Estimate(truth.dynamics, truth.noise_variance, items)
+    ours = partial(expect, lay_out(log, STEP_US), estimate)
     peers = [
         _statsmodels(log.history(user), truth.dynamics, truth.items, truth.noise_variance)
         for user in range(log.user_count)
@@ -101,7 +96,7 @@ def filtering(bench: Bench) -> Iterator[Line]:
     model, snapshot = _read(bench, lambda part: None)
     log, river_s = snapshot.recent, bench.river_pass_s
     (ours_s,) = median_seconds(
-        lambda: filter_log(model, log, prior_beliefs(model, log.user_count)), rounds=5
+        lambda: filter_log(model, log, prior_states(model, log.user_count)), rounds=5
     )
     beside = "River's BiasedMF, `learn_one`"
     yield Row("filtering the log in memory", beside, ours_s, river_s, "s", Target("faster", 8))

@@ -82,7 +82,7 @@ def test_one_iteration_of_the_papers_em_is_its_printed_m_step():
     (users, _, steps, factors, *_), guess = sizes, truth.items + 0.5
     walk = np.kron(1 + 0.1 * np.minimum(*np.indices((steps + 1, steps + 1))), np.eye(factors))
 
-    moments = np.zeros((users, steps + 1, steps + 1, factors, factors))
+    statistics = np.zeros((users, steps + 1, steps + 1, factors, factors))
     means = np.zeros((users, steps + 1, factors))
     for user, own in enumerate(sample.user == np.arange(users)[:, None]):
         design = np.zeros((own.sum(), steps + 1, factors))
@@ -91,13 +91,13 @@ def test_one_iteration_of_the_papers_em_is_its_printed_m_step():
         covariance = np.linalg.inv(np.linalg.inv(walk) + design.T @ design)
         mean = covariance @ design.T @ sample.rating[own]
         second = (covariance + np.outer(mean, mean)).reshape(steps + 1, factors, steps + 1, factors)
-        moments[user], means[user] = second.swapaxes(1, 2), mean.reshape(-1, factors)
+        statistics[user], means[user] = second.swapaxes(1, 2), mean.reshape(-1, factors)
 
     t = np.arange(1, steps + 1)
-    a1, a2, a3 = (moments[:, i, j].sum((0, 1)) for i, j in ((t - 1, t - 1), (t, t - 1), (t, t)))
+    a1, a2, a3 = (statistics[:, i, j].sum((0, 1)) for i, j in ((t - 1, t - 1), (t, t - 1), (t, t)))
     a = a2 @ np.linalg.inv(a1)
     seconds, firsts = (
-        moments[sample.user, sample.step, sample.step],
+        statistics[sample.user, sample.step, sample.step],
         means[sample.user, sample.step],
     )
     v = np.array(
@@ -108,7 +108,7 @@ def test_one_iteration_of_the_papers_em_is_its_printed_m_step():
     )
     h, y = v[sample.item], sample.rating
     variances = [
-        np.trace(moments[:, 0, 0].sum(axis=0)) / (users * factors),
+        np.trace(statistics[:, 0, 0].sum(axis=0)) / (users * factors),
         np.trace(a3 - 2 * a2 @ a.T + a @ a1 @ a.T) / (users * factors * steps),
         np.mean(y**2 - 2 * y * np.vecdot(h, firsts) + np.einsum("ni,nij,nj->n", h, seconds, h)),
     ]
@@ -141,7 +141,7 @@ def test_the_truth_under_any_linear_map_has_no_error():
 def test_the_tensor_error_is_that_of_the_whole_tensor():
     truth, sample = world()
     found = next(kalman.our_em(sample))
-    tensor = found.tastes @ found.items.T + found.user_offsets[..., None] + found.item_offsets
+    tensor = found.tastes @ found.items.T + found.user_biases[..., None] + found.item_biases
     wanted = np.sqrt(np.mean((tensor - truth.tastes @ truth.items.T) ** 2))
     assert scores.tensor_error(found, truth) == pytest.approx(wanted)
 

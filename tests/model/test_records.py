@@ -54,7 +54,7 @@ def test_a_restored_model_filters_to_the_same_bits():
     events = worlds.random_history(np.random.default_rng(1))
     restored = from_bytes(RatingModel, to_bytes(SERVED))
     for got, wanted in zip(
-        worlds.believe(restored, events), worlds.believe(SERVED, events), strict=True
+        worlds.filtered_state(restored, events), worlds.filtered_state(SERVED, events), strict=True
     ):
         np.testing.assert_array_equal(got, wanted)
 

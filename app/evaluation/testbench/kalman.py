@@ -8,8 +8,8 @@ from app.evaluation.testbench.world import STEP_US, Factors, Sample, papers_dyna
 from app.model.arrays import Floats
 from app.model.log import Events, Log
 from app.model.ratings import estep, fit, parts
-from app.model.ratings.em import Estimate
-from app.model.ratings.estep import Posterior, SufficientStatistics
+from app.model.ratings.estep import SufficientStatistics
+from app.model.ratings.estimate import Estimate, Posterior
 from app.model.ratings.parameters import RatingModel
 
 
@@ -30,26 +30,11 @@ class Grid:
         self.events, self._layout = log.events, estep.lay_out(log, STEP_US)
 
     def expect(self, estimate: Estimate) -> SufficientStatistics:
-        moments = estep.expect(
-            self._layout,
-            rating=self.events.rating,
-            weight=self.events.weight,
-            dynamics=estimate.dynamics,
-            posterior=estimate.posterior,
-            noise_variance=estimate.noise_variance,
-        )
-        return estep.add_up([moments], self._sizes.items)
+        return estep.add_up([estep.expect(self._layout, estimate)], self._sizes.items)
 
     def smooth(self, estimate: Estimate, rating: Floats) -> Floats:
         """(users, steps, size) The states at steps 1 and on."""
-        means = estep.smoothed_means(
-            self._layout,
-            rating=rating,
-            weight=self.events.weight,
-            dynamics=estimate.dynamics,
-            posterior=estimate.posterior,
-            noise_variance=estimate.noise_variance,
-        )
+        means = estep.smoothed_means(self._layout.with_values(rating, self.events.weight), estimate)
         wanted = (self.events.weight == 0) & (self.events.time_us > 0)
         return np.compress(wanted, means, axis=0).reshape(self._sizes.users, self._sizes.steps, -1)
 
@@ -57,7 +42,7 @@ class Grid:
 def known_parameters(sample: Sample, truth: Factors) -> Factors:
     """The bound: no method can expect to beat a smoother that is told A, V and the variances."""
     assert truth.dynamics is not None
-    estimate = Estimate(truth.dynamics, truth.noise_variance, _exactly(truth.items), None)
+    estimate = Estimate(truth.dynamics, truth.noise_variance, _exactly(truth.items))
     return _papers_factors(Grid(sample, first_step=0), estimate)
 
 
@@ -65,13 +50,13 @@ def papers_em(sample: Sample, first_items: Floats) -> Iterator[Factors]:
     """Each iteration of the paper's EM, from a guess at V and crude ones at the rest."""
     grid = Grid(sample, first_step=0)
     dynamics = papers_dynamics(sample.sizes, np.eye(sample.sizes.factors), process_variance=0.1)
-    start = Estimate(dynamics, 1.0, _exactly(first_items), None)
+    start = Estimate(dynamics, 1.0, _exactly(first_items))
     for estimate, _ in fit.iterate(start, grid.expect, momentum=0.0):
         yield _papers_factors(grid, estimate)
 
 
 def our_em(sample: Sample) -> Iterator[Factors]:
-    """Each iteration of the service's training. It is not told that there are no offsets."""
+    """Each iteration of the service's training. It is not told that there are no biases."""
     ratings, grid = Log.from_columns(sample.user, sample.events), Grid(sample, first_step=1)
     counts = np.bincount(sample.item, minlength=sample.sizes.items)
     problem, layout = fit.Problem.measure(ratings, counts, STEP_US), estep.lay_out(ratings, STEP_US)
@@ -97,13 +82,13 @@ def _served_factors(grid: Grid, model: RatingModel) -> Factors:
     """Smoothed under the frozen model, and in the ratings' own unit."""
     scale, (means, variances) = model.scale, (part[:-1] for part in model.items)
     posterior = Posterior(means, variances[:, None] * np.eye(model.factors + 1))
-    estimate = Estimate(model.dynamics, model.noise.variance, posterior, None)
+    estimate = Estimate(model.dynamics, model.noise.variance, posterior)
     states = grid.smooth(estimate, scale.standardise(grid.events.rating))
     return Factors(
         tastes=states[..., : model.factors],
         items=scale.sd * means[:, :-1],
         dynamics=model.dynamics,
         noise_variance=scale.sd**2 * model.noise.variance,
-        user_offsets=scale.sd * states[..., model.factors :].sum(axis=-1),
-        item_offsets=scale.mean + scale.sd * means[:, -1],
+        user_biases=scale.sd * states[..., model.factors :].sum(axis=-1),
+        item_biases=scale.mean + scale.sd * means[:, -1],
     )

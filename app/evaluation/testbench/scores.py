@@ -57,9 +57,9 @@ def alignment(found: Factors, truth: Factors) -> Floats:
 def tensor_error(found: Factors, truth: Factors) -> float:
     """Over every user, item and step. The difference has low rank, so it is never formed."""
     user_ones, item_ones = np.ones(truth.tastes.shape[:2]), np.ones(len(truth.items))
-    left = np.dstack([found.tastes, found.user_offsets * user_ones, user_ones, -truth.tastes])
+    left = np.dstack([found.tastes, found.user_biases * user_ones, user_ones, -truth.tastes])
     left = left.reshape(user_ones.size, -1)
-    right = np.column_stack([found.items, item_ones, found.item_offsets * item_ones, truth.items])
+    right = np.column_stack([found.items, item_ones, found.item_biases * item_ones, truth.items])
     squares = np.sum((left.T @ left) * (right.T @ right))
     return float(np.sqrt(max(squares, 0) / (len(left) * len(right))))
 

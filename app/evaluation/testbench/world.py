@@ -32,7 +32,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Factors:
-    """A preference tensor, true or estimated: taste · item, plus any offsets."""
+    """A preference tensor, true or estimated: taste · item, plus any biases."""
 
     tastes: Floats
     """(users, steps, factors)"""
@@ -40,9 +40,9 @@ class Factors:
     """(items, factors)"""
     dynamics: Dynamics | None = None
     noise_variance: float = np.nan
-    user_offsets: Floats | float = 0.0
+    user_biases: Floats | float = 0.0
     """(users, steps)"""
-    item_offsets: Floats | float = 0.0
+    item_biases: Floats | float = 0.0
 
 
 def generate(sizes: Sizes, rng: np.random.Generator) -> tuple[Factors, Sample]:

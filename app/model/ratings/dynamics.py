@@ -1,7 +1,7 @@
 """How a user's state moves between ratings.
 
-The state is their taste followed by their offsets. Taste takes one step of the paper's
-`x ← A x + w` each time the clock passes a multiple of `step_us`. Each offset is an
+The state is their taste followed by their biases. Taste takes one step of the paper's
+`x ← A x + w` each time the clock passes a multiple of `step_us`. Each bias is an
 Ornstein-Uhlenbeck process: it fades in continuous time and keeps a constant variance.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from app.model.arrays import Floats
-from app.model.ratings.small import pad, padded_width
+from app.model.ratings.kernels.matrices import pad, padded_width
 
 
 class Motion(NamedTuple):
@@ -37,7 +37,7 @@ class PaddedDynamics(NamedTuple):
     noises: Floats
     initial_covariance: Floats
     bias_variances: Floats
-    offset_rates_per_us: Floats
+    bias_rates_per_us: Floats
     factors: int
     step_us: int
     horizon_steps: int
@@ -53,9 +53,9 @@ class Dynamics:
     initial_covariance: Floats
     """(factors, factors) Of taste at a user's first rating."""
     bias_variances: Floats
-    """(offsets,)"""
+    """(biases,)"""
     bias_times_us: Floats
-    """(offsets,) Time constants; infinite for an offset that lasts."""
+    """(biases,) Time constants; infinite for a bias that lasts."""
     step_us: int
     horizon_steps: int
     """A longer gap counts as this long. Nothing says how A behaves past the gaps it was learned
@@ -83,10 +83,10 @@ class Dynamics:
         return motions
 
     def pad_motions(self, taste: Motion) -> tuple[Floats, Floats, Floats]:
-        """Transitions, their transposes, and noises, that leave the offsets as they are."""
-        width, offsets = padded_width(self.size), np.arange(self.factors, self.size)
+        """Transitions, their transposes, and noises, that leave the biases as they are."""
+        width, biases = padded_width(self.size), np.arange(self.factors, self.size)
         transitions = pad(taste.transition, width)
-        transitions[:, offsets, offsets] = 1.0
+        transitions[:, biases, biases] = 1.0
         return transitions, transitions.mT.copy(), pad(taste.noise, width)
 
     @cached_property

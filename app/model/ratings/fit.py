@@ -9,13 +9,15 @@ import numpy as np
 from app.model.arrays import Ints
 from app.model.log import Log
 from app.model.ratings import start
-from app.model.ratings.em import Estimate, maximise, objective
+from app.model.ratings.em import maximise, objective
 from app.model.ratings.estep import SufficientStatistics, add_up
-from app.model.ratings.offsets import learn_offsets
+from app.model.ratings.estimate import Estimate
 from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
 from app.model.ratings.parts import MAX_WEIGHT_RATIO, Request, SmoothParts
+from app.model.ratings.user_bias import learn_user_biases
 
-_OFFSET_ITERATIONS = 3
+# These were chosen on the testbench and on the history part of the two shared rating logs.
+_BIAS_ITERATIONS = 3
 _MOMENTUM = 0.7
 _LEVEL_PRIOR, _TAIL_DOF = 10.0, 20.0
 _NOISE_PRIOR_RATINGS = 4
@@ -39,35 +41,30 @@ class Problem:
 
     @cached_property
     def items(self) -> Ints:
-        """EM has rows for these alone."""
+        """The items that have ratings. EM has rows for these alone."""
         return np.flatnonzero(self.counts)
 
     def expect(self, estimate: Estimate, smooth: SmoothParts) -> SufficientStatistics:
-        request = Request(
-            self.items,
-            self.scale,
-            self.max_weight,
-            estimate.dynamics,
-            estimate.posterior,
-            estimate.noise_variance,
-        )
+        request = Request(self.items, self.scale, self.max_weight, estimate)
         return add_up(smooth(request), len(self.items))
 
 
 def start_cold(problem: Problem, sample: Log, smooth: SmoothParts, factors: int) -> Estimate:
-    """Fit the offsets alone, then take V from what they leave. `sample` holds only ratings."""
-    estimate = start.offsets_only(start.item_traits(problem.counts[problem.items]), problem.step_us)
-    for _ in range(_OFFSET_ITERATIONS):
+    """Fit the biases alone, then take V from what they leave. `sample` holds only ratings."""
+    estimate = start.biases_only(
+        start.item_covariates(problem.counts[problem.items]), problem.step_us
+    )
+    for _ in range(_BIAS_ITERATIONS):
         estimate = maximise(estimate, problem.expect(estimate, smooth))
-    estimate = replace(estimate, dynamics=learn_offsets(freeze(problem, estimate), sample))
+    estimate = replace(estimate, dynamics=learn_user_biases(freeze(problem, estimate), sample))
     vectors = start.residual_factors(freeze(problem, estimate), sample, problem.items, factors)
     return start.with_taste(estimate, vectors, sample.gaps(problem.step_us))
 
 
 def start_warm(problem: Problem, sample: Log, previous: RatingModel) -> Estimate:
-    traits = start.item_traits(problem.counts[problem.items])
-    previous = replace(previous, dynamics=learn_offsets(previous, sample))
-    return start.resume(previous, problem.items, traits, sample.gaps(problem.step_us))
+    covariates = start.item_covariates(problem.counts[problem.items])
+    previous = replace(previous, dynamics=learn_user_biases(previous, sample))
+    return start.resume(previous, problem.items, covariates, sample.gaps(problem.step_us))
 
 
 def iterate(
@@ -77,14 +74,14 @@ def iterate(
 ) -> Iterator[tuple[Estimate, float]]:
     """Each iteration's estimate, and the objective per rating at the point it started from.
 
-    Users and items take turns, so V creeps along a valley; momentum halves the iterations.
+    EM alternates between users and items and so converges slowly; momentum halves its iterations.
     Without it this is plain EM, whose objective never falls.
     """
     last_means = None
     while True:
-        moments = expect(estimate)
-        value = objective(estimate, moments) / moments.ratings
-        estimate = _bound_power(maximise(estimate, moments), moments)
+        statistics = expect(estimate)
+        value = objective(estimate, statistics) / statistics.ratings
+        estimate = _bound_power(maximise(estimate, statistics), statistics)
         yield estimate, value
         means = estimate.posterior.means
         if last_means is not None:
@@ -93,9 +90,9 @@ def iterate(
         last_means = means
 
 
-def _bound_power(estimate: Estimate, moments: SufficientStatistics) -> Estimate:
+def _bound_power(estimate: Estimate, statistics: SufficientStatistics) -> Estimate:
     """Forecasts may grow somewhat past the tastes that the smoother has seen, and no further."""
-    after_gaps = np.trace(moments.gaps.after, axis1=1, axis2=2) / moments.gaps.number
+    after_gaps = np.trace(statistics.gaps.after, axis1=1, axis2=2) / statistics.gaps.number
     seen = after_gaps.max(initial=np.trace(estimate.dynamics.initial_covariance))
     dynamics = replace(estimate.dynamics, max_power=_POWER_HEADROOM * float(seen))
     return replace(estimate, dynamics=dynamics)
@@ -104,23 +101,23 @@ def _bound_power(estimate: Estimate, moments: SufficientStatistics) -> Estimate:
 def freeze(problem: Problem, estimate: Estimate) -> RatingModel:
     """The estimate as serving reads it: a row for every item, and variances without covariances.
 
-    The factors are turned to their principal axes, the strongest first, where dropping the
+    The factors are rotated to their principal axes, the strongest first, where dropping the
     covariances loses least.
     """
     (means, covariances), prior = estimate.posterior, estimate.prior
     assert covariances is not None
     assert prior is not None
-    turn = np.eye(means.shape[1])
+    rotation = np.eye(means.shape[1])
     axes = np.linalg.eigh(prior.covariance[:-1, :-1]).eigenvectors[:, ::-1]
-    turn[:-1, :-1] = axes = axes * np.where(np.diagonal(axes) < 0, -1, 1)
+    rotation[:-1, :-1] = axes = axes * np.where(np.diagonal(axes) < 0, -1, 1)
 
     shape = (len(problem.counts) + 1, 1)
     items = Items(
-        np.tile(prior.slopes[0] @ turn, shape),
-        np.tile(np.diagonal(turn.T @ prior.covariance @ turn), shape),
+        np.tile(prior.slopes[0] @ rotation, shape),
+        np.tile(np.diagonal(rotation.T @ prior.covariance @ rotation), shape),
     )
-    items.means[problem.items] = means @ turn
-    items.variances[problem.items] = np.sum(covariances @ turn * turn, axis=1)
+    items.means[problem.items] = means @ rotation
+    items.variances[problem.items] = np.sum(covariances @ rotation * rotation, axis=1)
 
     # A handful of ratings can be fitted exactly, which would claim certainty.
     ratings = int(problem.counts.sum())

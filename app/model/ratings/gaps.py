@@ -1,8 +1,8 @@
 """Taste's motion across gaps of many steps, and the M-step that learns A and Q from them.
 
 The paper's M-step sums over every step of every user. Users are idle for most steps, so we pool
-the smoother's moments by the length of the gap instead, and climb the exact expected
-log-likelihood of those gaps. With gaps of one step this arrives at the paper's closed form.
+the smoother's second moments by the length of the gap instead, and maximise the exact expected
+log-likelihood of those gaps. With gaps of one step this arrives at equations 17 and 19.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _SCORING_ROUNDS = 2
 _HALVINGS = 12
 
 
-class GapMoments(NamedTuple):
+class GapStatistics(NamedTuple):
     """Sums over all gaps of each length, of the tastes at their two ends."""
 
     steps: Ints
@@ -47,15 +47,15 @@ def across(step: Motion, gaps: Ints) -> Motion:
     return _compose(step, gaps)[0]
 
 
-def fit_motion(step: Motion, moments: GapMoments) -> Motion:
+def fit_motion(step: Motion, statistics: GapStatistics) -> Motion:
     """Improve A and Q by Fisher scoring. The expected log-likelihood never falls."""
-    if not len(moments.steps) or not step.transition.size:
+    if not len(statistics.steps) or not step.transition.size:
         return step
     for _ in range(_SCORING_ROUNDS):
-        value, direction = _score(step, moments)
+        value, direction = _score(step, statistics)
         for length in 0.5 ** np.arange(_HALVINGS):
             trial = Motion(*(at + length * by for at, by in zip(step, direction, strict=True)))
-            if expected_log_likelihood(trial, moments) > value:
+            if expected_log_likelihood(trial, statistics) > value:
                 step = trial
                 break
         else:
@@ -63,50 +63,52 @@ def fit_motion(step: Motion, moments: GapMoments) -> Motion:
     return step
 
 
-def expected_log_likelihood(step: Motion, moments: GapMoments) -> float:
+def expected_log_likelihood(step: Motion, statistics: GapStatistics) -> float:
     """Up to a constant; minus infinity where Q is no covariance or A's powers overflow."""
     with np.errstate(all="ignore"):
         try:
             np.linalg.cholesky(step.noise)
-            value = _log_likelihood(across(step, moments.steps), moments)[0]
+            value = _log_likelihood(across(step, statistics.steps), statistics)[0]
         except np.linalg.LinAlgError:
             return -np.inf
     return value if np.isfinite(value) else -np.inf
 
 
-def _log_likelihood(gap: Motion, moments: GapMoments) -> tuple[float, Floats, Floats]:
+def _log_likelihood(gap: Motion, statistics: GapStatistics) -> tuple[float, Floats, Floats]:
     """Also the inverse of each gap's noise, and the scatter of x_after - transition x_before."""
-    explained = gap.transition @ moments.cross.mT
+    explained = gap.transition @ statistics.cross.mT
     scatter = (
-        moments.after
+        statistics.after
         - explained
         - explained.mT
-        + gap.transition @ moments.before @ gap.transition.mT
+        + gap.transition @ statistics.before @ gap.transition.mT
     )
     roots = np.linalg.cholesky(gap.noise)
     log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
     precision: Floats = np.linalg.inv(gap.noise).astype(float, copy=False)
-    value = -0.5 * (moments.number @ log_determinants + np.sum(precision * scatter))
+    value = -0.5 * (statistics.number @ log_determinants + np.sum(precision * scatter))
     return float(value), precision, scatter
 
 
-def _score(step: Motion, moments: GapMoments) -> tuple[float, Motion]:
+def _score(step: Motion, statistics: GapStatistics) -> tuple[float, Motion]:
     """The objective, and its gradient divided by the information that the gaps hold."""
-    gap, doublings = _compose(step, moments.steps)
-    value, precision, scatter = _log_likelihood(gap, moments)
+    gap, doublings = _compose(step, statistics.steps)
+    value, precision, scatter = _log_likelihood(gap, statistics)
     slope = _backpropagate(
         doublings,
         Motion(
-            precision @ (moments.cross - gap.transition @ moments.before),
-            0.5 * (precision @ scatter @ precision - moments.number[:, None, None] * precision),
+            precision @ (statistics.cross - gap.transition @ statistics.before),
+            0.5 * (precision @ scatter @ precision - statistics.number[:, None, None] * precision),
         ),
     )
     factors = len(step.noise)
     # A gap tells as much about A as the steps whose noise is still felt at its end.
     felt_steps = np.einsum("ij,gij->g", np.linalg.inv(step.noise), gap.noise) / factors
-    information = np.einsum("g,gij->ij", felt_steps, moments.before)
+    information = np.einsum("g,gij->ij", felt_steps, statistics.before)
     transition = step.noise @ slope.transition @ np.linalg.inv(information)
-    noise = 2 * np.trace(step.noise @ slope.noise @ step.noise) / (factors * moments.number.sum())
+    noise = (
+        2 * np.trace(step.noise @ slope.noise @ step.noise) / (factors * statistics.number.sum())
+    )
     return value, Motion(transition, noise * np.eye(factors))
 
 

@@ -6,13 +6,11 @@ import numpy as np
 
 from app.model.arrays import Floats, Ints, Mask
 from app.model.log import Log
-from app.model.ratings.calibration import Calibration
+from app.model.ratings.calibration import Calibration, Uncalibrated
 from app.model.ratings.filter import Forecasts
-from app.model.ratings.live import filtered_evidence, track_offsets
+from app.model.ratings.item_bias import filtered_evidence, track_biases
 from app.model.ratings.parameters import RatingModel
-
-Z_90 = 1.645
-"""Half the width of a Gaussian's central 90% interval, in standard deviations."""
+from app.model.ratings.predictor import calibrated, with_moves
 
 _DRIFTS = np.array([0.001, 0.003, 0.01, 0.03, 0.1])
 _USUAL_DRIFT = 0.01
@@ -48,31 +46,24 @@ class Holdout:
         )
 
     def calibrated(self) -> "Holdout":
-        """With the item drift and the readout that suit the tail best."""
+        """With the item drift and the calibration that suit the tail best."""
         trials = [replace(self, model=replace(self.model, item_drift=d)) for d in _DRIFTS.tolist()]
         best = min(trials, key=Holdout._drift_loss)
-        mean, contrasted, variance = best._live_forecasts()
-        calibration = Calibration.fit(
-            rating=self.rating, forecast=mean, contrasted=contrasted, variance=variance
-        )
+        calibration = Calibration.fit(best._uncalibrated(), self.rating)
         return replace(best, model=replace(best.model, calibration=calibration))
 
-    def served(self) -> tuple[Floats, Floats]:
-        """The ratings and standard deviations that would have been served."""
-        mean, contrasted, variance = self._live_forecasts()
-        scale, calibration = self.model.scale, self.model.calibration
-        sd = scale.sd * np.sqrt(calibration.variance(mean, variance))
-        return scale.restore(calibration.mean(mean, contrasted)), sd
+    def errors(self) -> tuple[Floats, Floats]:
+        """Of the ratings that would have been served, and their standard deviations."""
+        scale, (rating, sd) = self.model.scale, calibrated(self.model, self._uncalibrated())
+        return rating - (scale.mean + scale.sd * self.rating), sd
 
-    def _live_forecasts(self) -> tuple[Floats, Floats, Floats]:
-        shift, widening = track_offsets(self.model, self.item, self.precision, self.weighted)
-        offset = self.model.items.means[self.model.items.rows(self.item), -1] + shift
-        forecasts = self.forecasts
-        variance = np.maximum(forecasts.variance + widening, forecasts.variance / 2)
-        return forecasts.mean + shift, forecasts.contrast * offset, variance
+    def _uncalibrated(self) -> Uncalibrated:
+        moves = np.array(track_biases(self.model, self.item, self.precision, self.weighted))
+        mean, variance, _, sensitivity, _ = self.forecasts
+        return with_moves(self.model, self.item, moves, mean, variance, sensitivity)
 
     def _drift_loss(self) -> float:
-        misfit = np.sum((self.rating - self._live_forecasts()[0]) ** 2) + 1e-12
+        misfit = np.sum((self.rating - self._uncalibrated().mean) ** 2) + 1e-12
         return float(
             len(self.item) * np.log(misfit) + np.log(self.model.item_drift / _USUAL_DRIFT) ** 2
         )

@@ -10,6 +10,7 @@ from app.model.ratings.calibration import Calibration
 from app.model.ratings.dynamics import Dynamics
 
 _FENCE = 8.0
+"""A rating is an outlier past this many times the 90th percentile of distances to the median."""
 _DIFFUSE_VARIANCE = 1e6
 
 
@@ -23,31 +24,31 @@ class Scale(NamedTuple):
 
     @classmethod
     def measure(cls, ratings: Floats) -> Self:
-        """Absurd ratings are left out.
+        """Outliers are left out.
 
         >>> Scale.measure(np.array([2.0, 4.0] * 10 + [1e6]))
         Scale(mean=3.0, sd=1.0, low=2.0, high=4.0)
         """
-        apart = np.abs(ratings - np.median(ratings))
-        usual = np.quantile(apart, 0.9, method="lower")
-        if not usual and apart.any():  # nearly all are the same, so go by those that are not
-            usual = np.quantile(apart[apart > 0], 0.5, method="lower")
-        sane = ratings[apart <= _FENCE * usual]
-        return cls(float(sane.mean()), float(sane.std()), float(sane.min()), float(sane.max()))
+        distance = np.abs(ratings - np.median(ratings))
+        usual = np.quantile(distance, 0.9, method="lower")
+        if not usual and distance.any():  # nearly all are the same, so go by those that are not
+            usual = np.quantile(distance[distance > 0], 0.5, method="lower")
+        kept = ratings[distance <= _FENCE * usual]
+        return cls(float(kept.mean()), float(kept.std()), float(kept.min()), float(kept.max()))
 
-    def tame(self, ratings: Floats) -> Floats:
+    def clip(self, ratings: Floats) -> Floats:
         """A rating off the scale counts as at most one standard deviation off it."""
         return np.minimum(np.maximum(ratings, self.low - self.sd), self.high + self.sd)
 
     def standardise(self, ratings: Floats) -> Floats:
-        return (self.tame(ratings) - self.mean) / self.sd
+        return (self.clip(ratings) - self.mean) / self.sd
 
     def restore(self, standardised: Floats) -> Floats:
         return np.minimum(np.maximum(self.mean + self.sd * standardised, self.low), self.high)
 
 
 class Noise(NamedTuple):
-    """How far a rating is trusted. The defaults give the paper's plain Gaussian noise."""
+    """The observation noise. The defaults give the paper's plain Gaussian noise."""
 
     variance: float
     """The paper's sigma_R squared."""
@@ -58,7 +59,7 @@ class Noise(NamedTuple):
 
 
 class Items(NamedTuple):
-    """Each item's factors and then its offset. The last row stands for any unknown item."""
+    """Each item's factors and then its bias. The last row stands for any unknown item."""
 
     means: Floats
     """(items + 1, factors + 1) All but the last column is the paper's V."""
@@ -76,7 +77,7 @@ class RatingModel:
     noise: Noise
     items: Items
     item_drift: float = 0.0
-    """Variance by which an item's offset may have moved since training."""
+    """Variance by which an item's bias may have moved since training."""
     calibration: Calibration = field(default_factory=Calibration)
     cold_ratings: int = 0
     """How many ratings there were when training last started from nothing."""

@@ -11,23 +11,22 @@ import numpy as np
 
 from app.model.arrays import Ints
 from app.model.log import Log
-from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.estep import Layout, Posterior, SufficientStatistics, expect, lay_out
+from app.model.ratings.estep import Layout, SufficientStatistics, expect, lay_out
+from app.model.ratings.estimate import Estimate
 from app.model.ratings.parameters import Scale
 
 MAX_RATINGS_PER_USER = 5_000
-"""Training reads only a user's latest ratings, so that no one user can bend the model."""
+"""Training reads only a user's latest ratings, so that no one user can dominate the model."""
 MAX_WEIGHT_RATIO = 20.0
+"""In training, a weight counts as at most this many times the median weight."""
 
 
 class Request(NamedTuple):
     items: Ints
-    """The numbers of the rated items, sorted: one for each row of `posterior`."""
+    """The numbers of the rated items, sorted: one for each row of the posterior."""
     scale: Scale
     max_weight: float
-    dynamics: Dynamics
-    posterior: Posterior
-    noise_variance: float
+    estimate: Estimate
 
 
 SmoothParts = Callable[[Request], Iterable[SufficientStatistics]]
@@ -45,11 +44,7 @@ def lay_out_part(log: Log, *, before_us: int, step_us: int) -> Layout:
 
 def smooth_part(layout: Layout, request: Request) -> SufficientStatistics:
     events = layout.log.events
-    return expect(
-        replace(layout, items=np.searchsorted(request.items, layout.items)),
-        rating=request.scale.standardise(events.rating),
-        weight=np.minimum(events.weight, request.max_weight),
-        dynamics=request.dynamics,
-        posterior=request.posterior,
-        noise_variance=request.noise_variance,
-    )
+    rating = request.scale.standardise(events.rating)
+    layout = layout.with_values(rating, np.minimum(events.weight, request.max_weight))
+    rows = np.searchsorted(request.items, layout.items)
+    return expect(replace(layout, items=rows), request.estimate)

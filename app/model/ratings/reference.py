@@ -1,7 +1,7 @@
 """The filter, the smoother and the E-step in plain numpy, one equation to a function.
 
-Nothing here runs in the service. It says what the compiled `filter`, `smoother` and `estep`
-compute, and the tests hold them to it. Letters are the paper's; `docs/model.md` has the legend.
+Nothing here runs in the service. It says what the compiled `filter` and `estep` compute, and
+the tests hold them to it. Letters and equation numbers are the paper's: see `docs/glossary.md`.
 
 A random walk seen at 0 on day 0 and at 4.5 on day 3, with every variance equal to one:
 
@@ -22,14 +22,15 @@ from scipy.linalg import block_diag, cholesky
 from app.model.arrays import Floats
 from app.model.log import Events, Log
 from app.model.ratings.dynamics import Dynamics, Motion
-from app.model.ratings.estep import Posterior, SufficientStatistics
+from app.model.ratings.estep import SufficientStatistics
+from app.model.ratings.estimate import Posterior
 from app.model.ratings.filter import MIN_NOISE_LEVEL
-from app.model.ratings.gaps import GapMoments
+from app.model.ratings.gaps import GapStatistics
 from app.model.ratings.parameters import RatingModel
 
 
 class Gaussian(NamedTuple):
-    """The paper's x̂ and P."""
+    """x̂ and P, of equations 4 and 5."""
 
     mean: Floats
     covariance: Floats
@@ -41,7 +42,7 @@ class Gaussian(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """y = H x + N(0, R), where R is `variance` times the identity."""
+    """Equation 3: y = H x + N(0, R), where R is `variance` times the identity."""
 
     loading: Floats
     value: Floats
@@ -68,7 +69,7 @@ def steps_between(dynamics: Dynamics, from_us: int, to_us: int) -> int:
 
 
 def motion(dynamics: Dynamics, from_us: int, to_us: int) -> Motion:
-    """The paper's A and Q between two moments: taste moves by steps, and offsets fade."""
+    """Equation 2's A and Q between two statistics: taste moves by steps, and biases fade."""
     taste = Motion(np.eye(dynamics.factors), np.zeros_like(dynamics.process_noise))
     for _ in range(min(steps_between(dynamics, from_us, to_us), dynamics.horizon_steps)):
         taste = taste.then(Motion(dynamics.transition, dynamics.process_noise))
@@ -80,39 +81,41 @@ def motion(dynamics: Dynamics, from_us: int, to_us: int) -> Motion:
 
 
 def predict(state: Gaussian, move: Motion) -> Gaussian:
-    """x̂[t+1|t] and P[t+1|t]"""
+    """Equations 6 and 7: x̂[t+1|t] and P[t+1|t]."""
     (x, P), (A, Q) = state, move
     return Gaussian(A @ x, A @ P @ A.T + Q)
 
 
-def foresee(state: Gaussian, seen: Observation) -> Gaussian:
+def predict_observation(state: Gaussian, seen: Observation) -> Gaussian:
     """The distribution of y before it is seen."""
     (x, P), (H, y, R) = state, seen
     return Gaussian(H @ x, H @ P @ H.T + R * np.eye(len(y)))
 
 
 def condition(state: Gaussian, seen: Observation) -> Gaussian:
-    """x̂[t|t] and P[t|t]"""
+    """Equations 8 and 9: x̂[t|t] and P[t|t], with the gain K of equation 14."""
     (x, P), (H, y, _) = state, seen
-    K = P @ H.T @ np.linalg.inv(foresee(state, seen).covariance)
+    K = P @ H.T @ np.linalg.inv(predict_observation(state, seen).covariance)
     return Gaussian(x + K @ (y - H @ x), P - K @ H @ P)
 
 
 def log_density(of: Gaussian, at: Floats) -> float:
-    apart = at - of.mean
-    distance = apart @ np.linalg.solve(of.covariance, apart)
+    deviation = at - of.mean
+    distance = deviation @ np.linalg.solve(of.covariance, deviation)
     return float(-0.5 * (np.linalg.slogdet(2 * np.pi * of.covariance).logabsdet + distance))
 
 
 def observe_rating(
     dynamics: Dynamics, item_mean: Floats, rating: float, variance: float
 ) -> Observation:
-    """H is the item's row of V, then a one for each of the user's offsets."""
+    """H is the item's row of V, then a one for each of the user's biases."""
     loading = np.append(item_mean[:-1], np.ones_like(dynamics.bias_variances))
     return Observation(loading[None], np.array([rating - item_mean[-1]]), variance)
 
 
-def observe_doubt(dynamics: Dynamics, item_covariance: Floats, variance: float) -> Observation:
+def item_pseudo_observation(
+    dynamics: Dynamics, item_covariance: Floats, variance: float
+) -> Observation:
     """What an item's covariance C adds to a rating's expected squared error: |U [taste, 1]|².
 
     With C = U' U, that is the error of observing that U [taste, 1] is zero.
@@ -126,15 +129,15 @@ def observe_doubt(dynamics: Dynamics, item_covariance: Floats, variance: float) 
 
 
 def smoother_gain(filtered: Gaussian, move: Motion) -> Floats:
-    """J[t] = P[t|t] A' P[t+1|t]⁻¹. The paper misprints the last factor as P[t|t-1]⁻¹."""
+    """Equation 15: J[t] = P[t|t] A' P[t+1|t]⁻¹. The paper misprints the last as P[t|t-1]⁻¹."""
     ahead = predict(filtered, move)
     return filtered.covariance @ move.transition.T @ np.linalg.inv(ahead.covariance)
 
 
-def look_back(filtered: Gaussian, move: Motion, later: Gaussian) -> tuple[Gaussian, Floats]:
-    """x̂[t|T] and P[t|T] from the smoothed state after them; and P[t+1, t|T].
+def rts_step(filtered: Gaussian, move: Motion, later: Gaussian) -> tuple[Gaussian, Floats]:
+    """Equations 10 and 11: x̂[t|T] and P[t|T], from the smoothed state after them.
 
-    The paper's recursion for the last of these unrolls to P[t+1|T] J[t]'.
+    Also P[t+1, t|T], for which the recursion of equations 12 and 13 unrolls to P[t+1|T] J[t]'.
     """
     (x, P), J, ahead = filtered, smoother_gain(filtered, move), predict(filtered, move)
     smoothed = Gaussian(
@@ -157,19 +160,19 @@ def smooth(
         if weight > 0:
             variance = noise_variance / weight
             seen = observe_rating(dynamics, items.means[item], rating, variance)
-            log_likelihood += log_density(foresee(state, seen), seen.value)
+            log_likelihood += log_density(predict_observation(state, seen), seen.value)
             state = condition(state, seen)
         if weight > 0 and items.covariances is not None:
-            seen = observe_doubt(dynamics, items.covariances[item], variance)
-            log_likelihood += log_density(foresee(state, seen), seen.value)
-            # A doubt is a penalty rather than a density, so it has no normalising constant.
+            seen = item_pseudo_observation(dynamics, items.covariances[item], variance)
+            log_likelihood += log_density(predict_observation(state, seen), seen.value)
+            # This is a penalty rather than a density, so it has no normalising constant.
             log_likelihood += 0.5 * len(seen.value) * np.log(2 * np.pi * variance)
             state = condition(state, seen)
         filtered.append(state)
 
     states, lags = [state], []
     for earlier, move in zip(filtered[-2::-1], moves[:0:-1], strict=True):
-        state, lag = look_back(earlier, move, state)
+        state, lag = rts_step(earlier, move, state)
         states.append(state)
         lags.append(lag)
     return Smoothed(states[::-1], lags[::-1], log_likelihood)
@@ -179,15 +182,15 @@ def smooth(
 
 
 def item_moment(dynamics: Dynamics, state: Gaussian, rating: float) -> Floats:
-    """E[z z'] for z = [taste, 1, rating less the user's offsets]. It holds V₁(j) and V₂."""
+    """E[z z'] for z = [taste, 1, rating less the user's biases]. See equations 18, 20."""
     factors = dynamics.factors
     pick, shift = np.zeros((factors + 2, dynamics.size)), np.zeros(factors + 2)
     pick[:factors, :factors], pick[-1, factors:], shift[-2:] = np.eye(factors), -1, (1, rating)
     return Gaussian(pick @ state.mean + shift, pick @ state.covariance @ pick.T).second_moment
 
 
-def gap_moments(before: Gaussian, lag: Floats, after: Gaussian) -> Floats:
-    """One term each of the paper's A₁ and A₂, and the third moment that Q needs."""
+def gap_statistics(before: Gaussian, lag: Floats, after: Gaussian) -> Floats:
+    """One term each of equation 19's A₁ and A₂, and the third that equation 17 needs."""
     cross = lag + np.outer(after.mean, before.mean)
     return np.array([before.second_moment, cross, after.second_moment])
 
@@ -208,13 +211,16 @@ def expect(
             by_item[item] += weight * item_moment(dynamics, state, rating)
         for t, lag in enumerate(path.lags):
             if steps := steps_between(dynamics, *ratings.time_us[t : t + 2]):
-                slot, moments = gaps == steps, gap_moments(path.states[t], lag, path.states[t + 1])
-                by_gap[:, slot] += moments[:, None, :factors, :factors]
+                slot, terms = (
+                    gaps == steps,
+                    gap_statistics(path.states[t], lag, path.states[t + 1]),
+                )
+                by_gap[:, slot] += terms[:, None, :factors, :factors]
                 number[slot] += 1
     return SufficientStatistics(
         items=np.arange(len(by_item)),
         by_item=by_item,
-        gaps=GapMoments(gaps, number, *by_gap),
+        gaps=GapStatistics(gaps, number, *by_gap),
         initial=initial,
         users=log.user_count,
         ratings=int(np.count_nonzero(log.events.weight)),
@@ -235,15 +241,15 @@ def bounded_motion(dynamics: Dynamics, state: Gaussian, from_us: int, to_us: int
     return move.then(Motion(np.diag(shrink), np.zeros_like(move.noise)))
 
 
-def item_doubt(state: Gaussian, item_variance: Floats) -> float:
+def variance_from_item(state: Gaussian, item_variance: Floats) -> float:
     """The variance that a rating owes to the item's not being known exactly."""
     powers = np.diagonal(state.second_moment)[: len(item_variance) - 1]
     return float(item_variance @ np.append(powers, 1))
 
 
-def trust_in(surprise: float, tail_dof: float) -> float:
-    """The weight that Student's noise gives an error of this many variances; at most one."""
-    return min(1.0, (1 + 1 / tail_dof) / (1 + surprise / tail_dof))
+def robust_weight_of(nis: float, tail_dof: float) -> float:
+    """The weight that Student's noise gives a normalised innovation squared; at most one."""
+    return min(1.0, (1 + 1 / tail_dof) / (1 + nis / tail_dof))
 
 
 def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian], list[Gaussian]]:
@@ -256,16 +262,16 @@ def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian],
         state = predict(state, bounded_motion(dynamics, state, last_us, time_us))
 
         item_mean, item_variance = (part[model.items.rows(item)] for part in model.items)
-        own_variance = level * (noise.variance / weight + item_doubt(state, item_variance))
+        own_variance = level * (noise.variance / weight + variance_from_item(state, item_variance))
         standardised = float(model.scale.standardise(rating))
         seen = observe_rating(dynamics, item_mean, standardised, own_variance)
-        expected = foresee(state, seen)
+        expected = predict_observation(state, seen)
         forecasts.append(expected._replace(mean=expected.mean + item_mean[-1]))
 
-        # Distrust widens the forecast's variance to `variance / trust`.
+        # A large normalised innovation squared (nis) widens the variance by the robust weight.
         variance = expected.covariance.item()
-        surprise = (seen.value - expected.mean).item() ** 2 / variance
-        robust_weight = trust_in(surprise, noise.tail_dof)
+        nis = (seen.value - expected.mean).item() ** 2 / variance
+        robust_weight = robust_weight_of(nis, noise.tail_dof)
         state = condition(
             state, seen._replace(variance=own_variance + variance * (1 / robust_weight - 1))
         )
@@ -274,6 +280,6 @@ def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian],
         # One step of Fisher scoring on the user's noise level.
         share = own_variance / variance
         level_evidence += share**2
-        change = share * (robust_weight * surprise - 1) / (noise.level_prior + level_evidence)
+        change = share * (robust_weight * nis - 1) / (noise.level_prior + level_evidence)
         level = max(MIN_NOISE_LEVEL, level * (1 + change))
     return states, forecasts

@@ -9,39 +9,40 @@ from scipy.sparse import csr_array, vstack
 from app.model.arrays import Floats, Ints
 from app.model.log import Log
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.em import Estimate, ItemPrior, fit_item_prior
-from app.model.ratings.estep import Posterior
-from app.model.ratings.filter import filter_log, prior_beliefs
-from app.model.ratings.offsets import START_TIMES_US, START_VARIANCES
+from app.model.ratings.em import fit_item_prior
+from app.model.ratings.estimate import Estimate, ItemPrior, Posterior
+from app.model.ratings.filter import filter_log, prior_states
 from app.model.ratings.parameters import RatingModel
+from app.model.ratings.user_bias import START_TIMES_US, START_VARIANCES
 from app.model.svd import column_embeddings
 
+# Starting values only, chosen on the testbench and the two shared rating logs.
 _SHRINKAGE = 5
 _RUN_RATINGS = 20
 _TASTE_SHARE = 0.4
-"""Of the variance that offsets leave, what taste is first taken to explain."""
+"""Of the variance that biases leave, what taste is first taken to explain."""
 _NOISE_SHARE = 0.25
 """Low on purpose: EM drops for good any factor that is at first lost in the noise."""
 _DRIFT_PER_GAP = 0.05
 _MAX_GROWTH = 1e3
 
 
-def item_traits(counts: Ints) -> Floats:
+def item_covariates(counts: Ints) -> Floats:
     """What an item's prior depends on: often-rated items differ from rare ones.
 
-    The second trait is zero for the rarest, so that the first alone describes a new item.
+    The second covariate is zero for the rarest, so that the first alone describes a new item.
     """
     popularity = np.log1p(counts)
     return np.column_stack([np.ones(len(counts)), popularity - popularity.min()])
 
 
-def offsets_only(traits: Floats, step_us: int) -> Estimate:
-    none, items = np.zeros((0, 0)), len(traits)
+def biases_only(covariates: Floats, step_us: int) -> Estimate:
+    none, items = np.zeros((0, 0)), len(covariates)
     return Estimate(
         Dynamics(none, none, none, START_VARIANCES, START_TIMES_US, step_us, 0),
         noise_variance=0.6,
         posterior=Posterior(np.zeros((items, 1)), np.full((items, 1, 1), 0.1)),
-        prior=ItemPrior(traits, np.zeros((traits.shape[1], 1)), np.array([[0.15]])),
+        prior=ItemPrior(covariates, np.zeros((covariates.shape[1], 1)), np.array([[0.15]])),
     )
 
 
@@ -51,8 +52,8 @@ def residual_factors(model: RatingModel, log: Log, items: Ints, factors: int) ->
     A row is not a user but a short run of their ratings, over which taste has had little time to
     move: across a whole history, the factors that change fastest cancel out. Runs overlap by half.
     """
-    beliefs = prior_beliefs(model, log.user_count)
-    residual = model.scale.standardise(log.events.rating) - filter_log(model, log, beliefs).mean
+    states = prior_states(model, log.user_count)
+    residual = model.scale.standardise(log.events.rating) - filter_log(model, log, states).mean
     item = np.searchsorted(items, log.events.item)
     item_norm = np.sqrt(np.bincount(item, minlength=len(items)) + _SHRINKAGE)
     nth = np.arange(log.size) - log.starts[log.users()]
@@ -70,13 +71,13 @@ def residual_factors(model: RatingModel, log: Log, items: Ints, factors: int) ->
 
 
 def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
-    """Add tastes that drift at random to an estimate of offsets alone."""
-    (offsets, bias_variances), prior = estimate.posterior, estimate.prior
+    """Add tastes that drift at random to an estimate of biases alone."""
+    (biases, bias_variances), prior = estimate.posterior, estimate.prior
     assert bias_variances is not None
     assert prior is not None
     count = factors.shape[1]
-    spread = np.diag(np.mean(factors**2, axis=0) + 1e-6)
-    covariances = np.tile(np.pad(0.1 * spread, (0, 1)), (len(factors), 1, 1))
+    covariance = np.diag(np.mean(factors**2, axis=0) + 1e-6)
+    covariances = np.tile(np.pad(0.1 * covariance, (0, 1)), (len(factors), 1, 1))
     covariances[:, -1:, -1:] = bias_variances
     dynamics = replace(
         estimate.dynamics,
@@ -88,16 +89,16 @@ def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
     return Estimate(
         dynamics,
         _NOISE_SHARE * estimate.noise_variance,
-        Posterior(np.column_stack([factors, offsets]), covariances),
+        Posterior(np.column_stack([factors, biases]), covariances),
         prior._replace(
             slopes=np.pad(prior.slopes, ((0, 0), (count, 0))),
-            covariance=np.asarray(block_diag(spread, prior.covariance)),
+            covariance=np.asarray(block_diag(covariance, prior.covariance)),
         ),
-        shelter=1.0 if count else 0.0,
+        variance_floor=1.0 if count else 0.0,
     )
 
 
-def resume(model: RatingModel, items: Ints, traits: Floats, gaps: Ints) -> Estimate:
+def resume(model: RatingModel, items: Ints, covariates: Floats, gaps: Ints) -> Estimate:
     """Carry on from the last model, over a log that may have new items and longer gaps."""
     rows = model.items.rows(items)
     variances = model.items.variances[rows]
@@ -107,4 +108,6 @@ def resume(model: RatingModel, items: Ints, traits: Floats, gaps: Ints) -> Estim
     if radius > _MAX_GROWTH ** (1 / horizon):
         transition = transition / radius
     dynamics = replace(model.dynamics, transition=transition, horizon_steps=horizon)
-    return Estimate(dynamics, model.noise.variance, posterior, fit_item_prior(posterior, traits))
+    return Estimate(
+        dynamics, model.noise.variance, posterior, fit_item_prior(posterior, covariates)
+    )

@@ -1,7 +1,7 @@
-"""One user's path through time: as it was believed at each moment, and in hindsight.
+"""One user's path through time: filtered, and smoothed.
 
 This smooths the filter that serves, with its robust noise and its bound on forecasts, so the
-path ends at the stored belief. The smoother of the E-step is plainly Gaussian, and would not.
+path ends at the stored state. The smoother of the E-step is plainly Gaussian, and would not.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from app.model.arrays import Floats, Ints
 from app.model.log import Events
 from app.model.ratings.dynamics import Dynamics, Motion
-from app.model.ratings.filter import filter_trail
+from app.model.ratings.filter import filter_path
 from app.model.ratings.gaps import across
 from app.model.ratings.parameters import RatingModel
 
@@ -20,7 +20,7 @@ _BLOCK_POINTS = 256
 
 
 class Trajectory(NamedTuple):
-    """One point for each distinct time of a rating. A state is taste, then the offsets."""
+    """One point for each distinct time of a rating. A state is taste, then the biases."""
 
     time_us: Ints
     """(points,)"""
@@ -36,7 +36,7 @@ def trajectory(model: RatingModel, events: Events) -> Trajectory:
     """`events` are one user's, in order of time. Those without a rating are left out."""
     ratings, size = events.take(~np.isnan(events.rating)), model.dynamics.size
     time_us, counts = np.unique(ratings.time_us, return_counts=True)
-    trail, last = filter_trail(model, ratings), np.cumsum(counts) - 1
+    trail, last = filter_path(model, ratings), np.cumsum(counts) - 1
     mean, covariance = trail.mean[:, :size], trail.covariance[:, :size, :size]
     variance = np.diagonal(covariance, axis1=1, axis2=2)
 
@@ -81,12 +81,12 @@ def _motions(dynamics: Dynamics, time_us: Ints) -> Motion:
     taste = across(Motion(dynamics.transition, dynamics.process_noise), gaps)
     kept = np.exp(-np.diff(time_us)[:, None] / dynamics.bias_times_us)
 
-    factors, offsets = dynamics.factors, np.arange(dynamics.factors, dynamics.size)
+    factors, biases = dynamics.factors, np.arange(dynamics.factors, dynamics.size)
     transition, noise = np.zeros((2, len(slot), dynamics.size, dynamics.size))
     transition[:, :factors, :factors] = taste.transition[slot]
     noise[:, :factors, :factors] = taste.noise[slot]
-    transition[:, offsets, offsets] = kept
-    noise[:, offsets, offsets] = dynamics.bias_variances * (1 - kept**2)
+    transition[:, biases, biases] = kept
+    noise[:, biases, biases] = dynamics.bias_variances * (1 - kept**2)
     return Motion(transition, noise)
 
 

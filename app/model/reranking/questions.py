@@ -3,12 +3,12 @@
 import numpy as np
 
 from app.model.arrays import Floats, Ints
-from app.model.ratings.filter import Beliefs
+from app.model.ratings.filter import RatingStates
 from app.model.ratings.parameters import RatingModel
 
 
 def most_telling(
-    model: RatingModel, belief: Beliefs, items: Ints, familiarity: Floats, count: int
+    model: RatingModel, state: RatingStates, items: Ints, familiarity: Floats, count: int
 ) -> tuple[list[int], Floats]:
     """Positions among `items`, and what each pick is worth.
 
@@ -18,22 +18,22 @@ def most_telling(
     """
     dynamics, rows = model.dynamics, model.items.rows(items)
     size, factors = dynamics.size, dynamics.factors
-    covariance = belief.covariance[0, :size, :size]
+    covariance = state.covariance[0, :size, :size]
     loadings = np.ones((len(items), size))
     loadings[:, :factors] = model.items.means[rows, :-1]
-    power = np.append(belief.mean[0, :factors] ** 2 + np.diagonal(covariance)[:factors], 1.0)
-    noise = belief.noise_level[0, 0] * (model.noise.variance + model.items.variances[rows] @ power)
-    # Passing moods will be gone by the time of those other ratings.
+    power = np.append(state.mean[0, :factors] ** 2 + np.diagonal(covariance)[:factors], 1.0)
+    noise = state.noise_level[0, 0] * (model.noise.variance + model.items.variances[rows] @ power)
+    # The biases that fade will be gone by the time of those other ratings.
     lasting = loadings * np.append(np.ones(factors), np.isinf(dynamics.bias_times_us))
     interest = lasting.T @ lasting / len(items)
 
     chance, picks, worth = familiarity.copy(), [], []
     for _ in range(min(count, len(items))):
-        spread = loadings @ covariance
-        variance = np.sum(spread * loadings, axis=1) + noise
-        value = chance * np.sum(spread @ interest * spread, axis=1) / variance
+        cross_cov = loadings @ covariance
+        variance = np.sum(cross_cov * loadings, axis=1) + noise
+        value = chance * np.sum(cross_cov @ interest * cross_cov, axis=1) / variance
         picks.append(pick := int(np.nanargmax(value)))
         worth.append(value[pick])
         chance[pick] = np.nan
-        covariance = covariance - np.outer(spread[pick], spread[pick]) / variance[pick]
+        covariance = covariance - np.outer(cross_cov[pick], cross_cov[pick]) / variance[pick]
     return picks, np.array(worth)

@@ -1,4 +1,4 @@
-"""Thompson sampling: rank by a draw from what is believed, not by its mean.
+"""Thompson sampling: rank by a draw from the posterior, not by its mean.
 
 `explore` goes from 0 for the mean to 1 for the posterior itself. It scales the deviation of the
 user's taste, and is the share of items whose scores are drawn: scaling theirs would shut out
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from app.model.arrays import Array, Floats
-from app.model.ratings.filter import Beliefs
+from app.model.ratings.filter import RatingStates
 
 _PAGE, _LONG_SHOTS = 10, 3
 _WELL_KNOWN = 50
@@ -17,10 +17,10 @@ _REACHES = np.linspace(1, 6, 51)
 
 
 def draw_taste(
-    belief: Beliefs, factors: int, explore: float, random: np.random.Generator
-) -> Beliefs:
-    variances, axes = np.linalg.eigh(belief.covariance[0, :factors, :factors])
-    drawn = belief.copy()
+    state: RatingStates, factors: int, explore: float, random: np.random.Generator
+) -> RatingStates:
+    variances, axes = np.linalg.eigh(state.covariance[0, :factors, :factors])
+    drawn = state.copy()
     deviation = axes @ (np.sqrt(np.maximum(variances, 0)) * random.standard_normal(factors))
     drawn.mean[0, :factors] += explore * deviation
     return drawn

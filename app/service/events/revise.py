@@ -14,9 +14,9 @@ import numpy as np
 from app.domain.values import DAY_US
 from app.model.arrays import Ints
 from app.model.log import Events
-from app.model.ratings.filter import Forecasts, filter_log, prior_beliefs
-from app.model.ratings.holdout import Z_90
-from app.model.ratings.live import Evidence, filtered_evidence, plain_evidence
+from app.model.ratings.calibration import Z_90
+from app.model.ratings.filter import Forecasts, filter_log, prior_states
+from app.model.ratings.item_bias import Evidence, filtered_evidence, plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.service.core import Commit
 from app.service.state.serving import ServingState
@@ -44,7 +44,7 @@ def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Er
     record = [ChangeRecord.of_items(change.new_items)] if change.new_items else []
     if change.removed:
         old = events.histories(tx, {event.user_id for event in change.removed})
-        forecasts = filter_log(model, old.log, prior_beliefs(model, old.log.user_count))
+        forecasts = filter_log(model, old.log, prior_states(model, old.log.user_count))
         record.append(record_of(model, *_picked(old, forecasts, change.removed), sign=-1.0))
     events.remove(tx, change.removed)
     events.add(tx, change.added)
@@ -136,8 +136,8 @@ def _errors(serving: ServingState, added: Events, forecasts: Forecasts) -> count
     if serving.ratings.count <= 0 or not is_rated.any():
         return counters.Errors()
     slots = np.minimum(added.item, serving.item_index.size)
-    served = serving.predictor.serve(slots, forecasts.mean, forecasts.variance, forecasts.contrast)
-    rating = scale.tame(added.rating[is_rated])
+    served = serving.predictor.serve(slots, forecasts)
+    rating = scale.clip(added.rating[is_rated])
     error, apart = served.rating[is_rated] - rating, scale.mean - rating
     covered = np.count_nonzero(np.abs(error) <= Z_90 * served.sd[is_rated])
     return counters.Errors(len(rating), int(covered), float(error @ error), float(apart @ apart))

@@ -95,7 +95,7 @@ class ServingState:
             self._slots = slots
 
     def _copy_biases(self, moved: Ints) -> None:
-        self.item_state.rating_terms[moved, -1] = self.predictor.offsets(moved)
+        self.item_state.rating_terms[moved, -1] = self.predictor.biases(moved)
 
     def _index(self, changed: Sequence[Item]) -> set[str]:
         self._grow(max(item.number for item in changed) + 1)

@@ -4,23 +4,23 @@ from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 from app.model.history import UserHistory
-from app.model.ratings.belief import pack_beliefs, unpack_beliefs
-from app.model.ratings.filter import Beliefs, Forecasts, filter_log, prior_beliefs
+from app.model.ratings.filter import Forecasts, RatingStates, filter_log, prior_states
+from app.model.ratings.packing import pack_states, unpack_states
 from app.model.version import Model
 from app.store.events import Histories
 from app.store.users import User
 
 
 class UserState(NamedTuple):
-    belief: Beliefs
+    belief: RatingStates
     history: UserHistory
 
     @classmethod
     def of(cls, model: Model, user: User | None) -> Self:
         """The user's row must have been made by this model."""
         if user is None or user.belief is None or user.interest is None:
-            return cls(prior_beliefs(model.ratings, 1), model.ranker.empty_history())
-        belief = unpack_beliefs(model.ratings, [user.belief])
+            return cls(prior_states(model.ratings, 1), model.ranker.empty_history())
+        belief = unpack_states(model.ratings, [user.belief])
         return cls(belief, UserHistory.from_bytes(user.interest))
 
 
@@ -35,14 +35,14 @@ def advance(
     before = [starts.get(user_id) or User(user_id) for user_id in user_ids]
     if any(user.belief for user in before):
         everyone = all(user.belief for user in before)
-        prior = b"" if everyone else pack_beliefs(model.ratings, prior_beliefs(model.ratings, 1))[0]
-        beliefs = unpack_beliefs(model.ratings, [user.belief or prior for user in before])
+        prior = b"" if everyone else pack_states(model.ratings, prior_states(model.ratings, 1))[0]
+        beliefs = unpack_states(model.ratings, [user.belief or prior for user in before])
     else:
-        beliefs = prior_beliefs(model.ratings, len(before))
+        beliefs = prior_states(model.ratings, len(before))
     forecasts = filter_log(model.ratings, log, beliefs)
 
     after, ranker, ends = [], model.ranker, log.starts.tolist()
-    packed = pack_beliefs(model.ratings, beliefs) if before else []
+    packed = pack_states(model.ratings, beliefs) if before else []
     for user, belief, start, end in zip(before, packed, ends, ends[1:], strict=False):
         events = log.events.take(slice(start, end))
         history = UserHistory.from_bytes(user.interest) if user.interest else ranker.empty_history()

@@ -7,8 +7,8 @@ import pytest
 from app.domain.values import DAY_US
 from app.model.ratings import em, fit
 from app.model.ratings.dynamics import Dynamics, Motion
-from app.model.ratings.estep import Posterior
-from app.model.ratings.gaps import GapMoments, across, expected_log_likelihood, fit_motion
+from app.model.ratings.estimate import Estimate, Posterior
+from app.model.ratings.gaps import GapStatistics, across, expected_log_likelihood, fit_motion
 from tests.model.ratings import worlds
 
 ANGLE = 0.02
@@ -37,14 +37,14 @@ def first_guess(rng, dynamics, items, *, variational):
     size = dynamics.factors + 1
     means = np.pad(rng.normal(size=(items, size - 1)), ((0, 0), (0, 1)))
     if not variational:
-        return em.Estimate(dynamics, 1.0, Posterior(means, None), None)
+        return Estimate(dynamics, 1.0, Posterior(means, None), None)
     posterior = Posterior(means, np.tile(0.1 * np.eye(size), (items, 1, 1)))
-    return em.Estimate(dynamics, 1.0, posterior, em.fit_item_prior(posterior, np.ones((items, 1))))
+    return Estimate(dynamics, 1.0, posterior, em.fit_item_prior(posterior, np.ones((items, 1))))
 
 
 def run_em(log, estimate, iterations, *, momentum):
     def expect(at):
-        return worlds.compiled_moments(at.dynamics, at.posterior, at.noise_variance, log)
+        return worlds.compiled_statistics(at.dynamics, at.posterior, at.noise_variance, log)
 
     estimates, objectives = zip(
         *islice(fit.iterate(estimate, expect, momentum), iterations), strict=True
@@ -53,10 +53,10 @@ def run_em(log, estimate, iterations, *, momentum):
 
 
 @pytest.mark.parametrize("variational", [False, True], ids=["likelihood", "variational bound"])
-@pytest.mark.parametrize(("offsets", "horizon_steps"), [(0, 100), (3, 100), (0, 3)])
-def test_the_objective_never_falls(variational, offsets, horizon_steps):
-    rng = np.random.default_rng(offsets)
-    truth = worlds.random_dynamics(rng, 3, offsets)
+@pytest.mark.parametrize(("biases", "horizon_steps"), [(0, 100), (3, 100), (0, 3)])
+def test_the_objective_never_falls(variational, biases, horizon_steps):
+    rng = np.random.default_rng(biases)
+    truth = worlds.random_dynamics(rng, 3, biases)
     time_us = visits(rng, users=40, count=8, ratings_each=3, longest_gap=20)
     log = worlds.simulate(rng, truth, rng.normal(size=(25, 4)), 0.2, time_us)
     log.events.weight[:] = rng.uniform(0.5, 2, log.size)
@@ -98,16 +98,16 @@ def test_em_recovers_the_dynamics_and_the_noise_across_long_gaps(sparse_log, var
 
 def test_the_served_pipeline_recovers_them_too(sparse_log):
     model = None
-    for _ in range(3):  # each retrain learns anew that there are no offsets
+    for _ in range(3):  # each retrain learns anew that there are no biases
         model = worlds.train(sparse_log, factors=3, iterations=20, previous=model)
     assert_eigenvalues_of_the_transition(model.dynamics.transition)
     assert model.noise.variance * model.scale.sd**2 == pytest.approx(0.1, rel=0.05)
 
 
-def exact_moments(step, gaps, before):
+def exact_statistics(step, gaps, before):
     transition, noise = across(step, gaps)
     cross = transition @ before
-    return GapMoments(gaps, np.ones(len(gaps)), before, cross, cross @ transition.mT + noise)
+    return GapStatistics(gaps, np.ones(len(gaps)), before, cross, cross @ transition.mT + noise)
 
 
 def test_the_motion_across_a_gap_is_that_many_steps():
@@ -121,8 +121,10 @@ def test_the_motion_across_a_gap_is_that_many_steps():
 def test_gaps_of_one_step_give_the_papers_closed_form():
     joint = 50 * worlds.covariances(np.random.default_rng(0), 6)
     before, cross, after = joint[:3, :3], joint[3:, :3], joint[3:, 3:]
-    moments = GapMoments(np.array([1]), np.array([50.0]), before[None], cross[None], after[None])
-    step = fit_motion(Motion(np.eye(3), np.eye(3)), moments)
+    statistics = GapStatistics(
+        np.array([1]), np.array([50.0]), before[None], cross[None], after[None]
+    )
+    step = fit_motion(Motion(np.eye(3), np.eye(3)), statistics)
 
     transition = cross @ np.linalg.inv(before)
     scatter = after - 2 * cross @ transition.T + transition @ before @ transition.T
@@ -130,19 +132,20 @@ def test_gaps_of_one_step_give_the_papers_closed_form():
     np.testing.assert_allclose(step.noise, np.trace(scatter) / (50 * 3) * np.eye(3), atol=1e-10)
 
 
-def test_exact_moments_of_long_gaps_lead_to_the_true_step():
+def test_exact_statistics_of_long_gaps_lead_to_the_true_step():
     truth, gaps = Motion(TRANSITION, 0.02 * np.eye(3)), np.array([7, 12, 30, 64])
-    moments = exact_moments(truth, gaps, worlds.covariances(np.random.default_rng(0), 3, 4))
+    statistics = exact_statistics(truth, gaps, worlds.covariances(np.random.default_rng(0), 3, 4))
     step = Motion(np.eye(3), 0.1 * np.eye(3))
     for _ in range(20):
-        step = fit_motion(step, moments)
+        step = fit_motion(step, statistics)
     np.testing.assert_allclose(step, truth, atol=1e-6)
 
 
 @pytest.mark.parametrize(("growth", "variance"), [(1.0, -1.0), (1.0, 0.0), (9.0, 1.0)])
 def test_impossible_motions_have_no_likelihood(growth, variance):
     identity = np.eye(2)
-    moments = exact_moments(Motion(identity, identity), np.array([5000]), identity[None])
+    statistics = exact_statistics(Motion(identity, identity), np.array([5000]), identity[None])
     assert (
-        expected_log_likelihood(Motion(growth * identity, variance * identity), moments) == -np.inf
+        expected_log_likelihood(Motion(growth * identity, variance * identity), statistics)
+        == -np.inf
     )

@@ -9,12 +9,12 @@ from app.domain.values import DAY_US, SECOND_US
 from app.model.log import Log
 from app.model.ratings import parts
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.filter import filter_log, forecast, prior_beliefs, project
-from app.model.ratings.offsets import START_TIMES_US, START_VARIANCES, learn_offsets
+from app.model.ratings.filter import filter_log, forecast, prior_states, project
 from app.model.ratings.parameters import Noise, Scale
+from app.model.ratings.user_bias import START_TIMES_US, START_VARIANCES, learn_user_biases
 from app.model.records import leaves
 from tests.model.ratings import worlds
-from tests.model.ratings.worlds import believe, history, log_of, train
+from tests.model.ratings.worlds import filtered_state, history, log_of, train
 
 ITEMS = 40
 
@@ -39,7 +39,7 @@ def model(log):
 
 
 def predictions(model, log):
-    return model.scale.restore(filter_log(model, log, prior_beliefs(model, log.user_count)).mean)
+    return model.scale.restore(filter_log(model, log, prior_states(model, log.user_count)).mean)
 
 
 def error(model, log):
@@ -50,7 +50,7 @@ def with_ratings(log, rating):
     return replace(log, events=log.events._replace(rating=rating))
 
 
-def test_tastes_explain_what_offsets_cannot(log, model):
+def test_tastes_explain_what_biases_cannot(log, model):
     assert error(model, log) < 0.6 * error(train(log, factors=0), log)
 
 
@@ -102,10 +102,10 @@ def test_a_trained_model_still_knows_a_user_after_ten_years(growth):
         growth, abs=0.02
     )
 
-    belief, items = believe(model, log.history(0)), np.arange(ITEMS)
-    stranger = forecast(model, prior_beliefs(model, 1), items)[0]
-    now = forecast(model, belief, items)[0]
-    later, variance = forecast(model, project(model, belief, 3653 * DAY_US), items)
+    state, items = filtered_state(model, log.history(0)), np.arange(ITEMS)
+    stranger = forecast(model, prior_states(model, 1), items)[0]
+    now = forecast(model, state, items)[0]
+    later, variance = forecast(model, project(model, state, 3653 * DAY_US), items)
     assert np.corrcoef(now - stranger, later - stranger)[0, 1] > 0.8
     assert np.abs(later).max() < 20
     assert variance.max() < 100
@@ -133,8 +133,8 @@ def test_a_tiny_log_gives_finite_predictions_with_sixteen_factors(histories):
     log = log_of(*histories)
     cold = train(log, factors=16, iterations=20)
     for model in cold, train(log, factors=16, previous=cold):
-        belief = project(model, believe(model, histories[0]), 1000 * DAY_US)
-        mean, variance = forecast(model, belief, np.array([0, 1, 99]))
+        state = project(model, filtered_state(model, histories[0]), 1000 * DAY_US)
+        mean, variance = forecast(model, state, np.array([0, 1, 99]))
         rating = model.scale.restore(mean)
         assert (log.events.rating.min() <= rating).all()
         assert (rating <= log.events.rating.max()).all()
@@ -155,7 +155,7 @@ def test_the_scale_leaves_out_absurd_ratings_but_not_rare_ones(ratings, scale):
     assert Scale.measure(np.array(ratings, dtype=float)) == pytest.approx(scale)
 
 
-def test_the_offsets_variances_and_time_constants_are_recovered():
+def test_the_biases_variances_and_time_constants_are_recovered():
     rng, none = np.random.default_rng(0), np.zeros((0, 0))
     variances, times_us = (
         np.array([0.3, 0.2, 0.15]),
@@ -168,12 +168,12 @@ def test_the_offsets_variances_and_time_constants_are_recovered():
 
     start = replace(truth, bias_variances=START_VARIANCES, bias_times_us=START_TIMES_US)
     model = replace(worlds.gaussian_model(start, item_means, 0.5), noise=Noise(0.5, 10.0, 20.0))
-    found = learn_offsets(model, log)
+    found = learn_user_biases(model, log)
     assert found.bias_variances == pytest.approx(variances, rel=0.2)
     assert found.bias_times_us == pytest.approx(times_us, rel=0.25)
 
 
-def test_an_offset_that_fades_between_all_ratings_does_not_take_over_the_noise():
+def test_a_bias_that_fades_between_all_ratings_does_not_take_over_the_noise():
     rng, identity = np.random.default_rng(0), np.eye(2)
     truth = Dynamics(identity, 0.01 * identity, identity, worlds.NONE, worlds.NONE, DAY_US, 1)
     time_us = np.tile(np.arange(40) * 6 * worlds.HOUR_US, (400, 1))

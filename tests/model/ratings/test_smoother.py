@@ -9,7 +9,7 @@ import pytest
 from app.domain.values import DAY_US
 from app.model.ratings import estep, reference
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.estep import Posterior
+from app.model.ratings.estimate import Estimate, Posterior
 from app.model.records import leaves
 from tests.model.ratings import worlds
 from tests.model.ratings.oracles import dense, statsmodels_smoother
@@ -17,7 +17,7 @@ from tests.model.ratings.oracles import dense, statsmodels_smoother
 NOISE = 0.3
 assert_close = partial(np.testing.assert_allclose, rtol=0, atol=1e-8)
 
-# Kernels pad rows to eight lanes and multiply two rows at a time: sizes on each side of both.
+# Kernels pad rows to eight floats and multiply two rows at a time: sizes on each side of both.
 SHAPES = [(1, 0), (0, 3), (3, 0), (2, 3), (5, 3), (6, 1), (7, 2), (8, 0), (12, 3), (16, 3)]
 
 
@@ -26,11 +26,11 @@ def uncertain(request):
     return request.param
 
 
-@pytest.fixture(params=SHAPES, ids="{0[0]} factors, {0[1]} offsets".format)
+@pytest.fixture(params=SHAPES, ids="{0[0]} factors, {0[1]} biases".format)
 def world(request, uncertain):
-    factors, offsets = request.param
-    rng = np.random.default_rng([factors, offsets])
-    dynamics = worlds.random_dynamics(rng, factors, offsets)
+    factors, biases = request.param
+    rng = np.random.default_rng([factors, biases])
+    dynamics = worlds.random_dynamics(rng, factors, biases)
     items = worlds.random_items(rng, factors, uncertain=uncertain)
     histories = [worlds.random_history(rng, size) for size in (14, 1, 9)]
     histories[0].weight[[0, 6]] = 0
@@ -38,17 +38,11 @@ def world(request, uncertain):
 
 
 def compiled_means(dynamics, items, noise_variance, log):
-    return estep.smoothed_means(
-        estep.lay_out(log, dynamics.step_us),
-        rating=log.events.rating,
-        weight=log.events.weight,
-        dynamics=dynamics,
-        posterior=items,
-        noise_variance=noise_variance,
-    )
+    estimate = Estimate(dynamics, noise_variance, items)
+    return estep.smoothed_means(estep.lay_out(log, dynamics.step_us), estimate)
 
 
-def assert_same_moments(one, other):
+def assert_same_statistics(one, other):
     for (name, got), (_, wanted) in zip(leaves(one), leaves(other), strict=True):
         assert_close(got, wanted, err_msg=name)
 
@@ -68,12 +62,12 @@ def test_the_compiled_smoother_equals_the_dense_solution(world):
     dynamics, items, histories = world
     log, taste = worlds.log_of(*histories), np.s_[: dynamics.factors, : dynamics.factors]
     joints = [dense(dynamics, items, NOISE, events) for events in histories]
-    moments = worlds.compiled_moments(dynamics, items, NOISE, log)
+    statistics = worlds.compiled_statistics(dynamics, items, NOISE, log)
 
     assert_close(compiled_means(dynamics, items, NOISE, log), np.vstack([j.mean for j in joints]))
-    assert_close(moments.log_likelihood, sum(joint.log_likelihood for joint in joints))
-    assert_close(moments.initial, sum(joint.moment(0, 0)[taste] for joint in joints))
-    for steps, number, *sums in zip(*moments.gaps, strict=True):
+    assert_close(statistics.log_likelihood, sum(joint.log_likelihood for joint in joints))
+    assert_close(statistics.initial, sum(joint.moment(0, 0)[taste] for joint in joints))
+    for steps, number, *sums in zip(*statistics.gaps, strict=True):
         crossings = [
             [
                 joint.moment(t, t)[taste],
@@ -90,8 +84,8 @@ def test_the_compiled_smoother_equals_the_dense_solution(world):
 def test_the_compiled_e_step_equals_its_twin(world):
     dynamics, items, histories = world
     dynamics, log = replace(dynamics, horizon_steps=10), worlds.log_of(*histories)
-    assert_same_moments(
-        worlds.compiled_moments(dynamics, items, NOISE, log),
+    assert_same_statistics(
+        worlds.compiled_statistics(dynamics, items, NOISE, log),
         reference.expect(dynamics, items, NOISE, log),
     )
 
@@ -109,17 +103,17 @@ def test_both_smoothers_equal_statsmodels(factors):
     assert_close([state.covariance for state in path.states], covariances[step])
     assert_close(path.log_likelihood, peer.llf)
 
-    moments = worlds.compiled_moments(dynamics, items, NOISE, log)
+    statistics = worlds.compiled_statistics(dynamics, items, NOISE, log)
     assert_close(compiled_means(dynamics, items, NOISE, log), means[step])
-    assert_close(moments.log_likelihood, peer.llf)
+    assert_close(statistics.log_likelihood, peer.llf)
     seconds = covariances + means[:, :, None] * means[:, None]
-    assert_close(moments.by_item.sum(axis=0)[:-2, :-2], seconds[step].T @ events.weight)
+    assert_close(statistics.by_item.sum(axis=0)[:-2, :-2], seconds[step].T @ events.weight)
 
     adjacent = np.flatnonzero(np.diff(step) == 1)
     lags = np.moveaxis(peer.smoothed_state_autocov, -1, 0)[step[adjacent]]
     assert_close(np.array(path.lags)[adjacent], lags)
     assert_close(
-        moments.gaps.cross[0],
+        statistics.gaps.cross[0],
         lags.sum(axis=0) + means[step[adjacent + 1]].T @ means[step[adjacent]],
     )
 
@@ -134,13 +128,15 @@ def test_a_random_walk_seen_twice_three_days_apart():
     assert_close([state.mean.item() for state in states], [0.5, 3.5])
     assert_close([state.covariance.item() for state in states], [4 / 9, 7 / 9])
 
-    second, mean = worlds.compiled_moments(walk, items, 1.0, worlds.log_of(events)).by_item.T[:2, 0]
+    second, mean = worlds.compiled_statistics(walk, items, 1.0, worlds.log_of(events)).by_item.T[
+        :2, 0
+    ]
     assert_close(mean, [0.5, 3.5])
     assert_close(second - mean**2, [4 / 9, 7 / 9])
 
 
 @pytest.mark.parametrize("part_count", [2, 5, 40])
-def test_moments_are_the_same_for_any_split_of_the_users(part_count, uncertain):
+def test_statistics_are_the_same_for_any_split_of_the_users(part_count, uncertain):
     rng = np.random.default_rng(part_count)
     dynamics = worlds.random_dynamics(rng, 3, 3)
     items = worlds.random_items(rng, 3, uncertain=uncertain)
@@ -148,7 +144,7 @@ def test_moments_are_the_same_for_any_split_of_the_users(part_count, uncertain):
     part_of_event = rng.integers(part_count, size=log.user_count)[log.users()]
     parts = [log.where(part_of_event == part) for part in range(part_count)]  # some are empty
 
-    assert_same_moments(
-        worlds.compiled_moments(dynamics, items, NOISE, *parts),
-        worlds.compiled_moments(dynamics, items, NOISE, log),
+    assert_same_statistics(
+        worlds.compiled_statistics(dynamics, items, NOISE, *parts),
+        worlds.compiled_statistics(dynamics, items, NOISE, log),
     )

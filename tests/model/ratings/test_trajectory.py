@@ -38,7 +38,7 @@ def test_a_long_served_path_equals_the_twins():
     smoothed = [filtered[-1]]
     for state, gap in reversed(list(zip(filtered, pairwise(events.time_us), strict=False))):
         move = reference.bounded_motion(model.dynamics, state, *gap)
-        smoothed.append(reference.look_back(state, move, smoothed[-1])[0])
+        smoothed.append(reference.rts_step(state, move, smoothed[-1])[0])
 
     path, at = trajectory(model, events), np.flatnonzero(ends_moment(events))
     for states, mean, variance in (filtered, *path[1:3]), (smoothed[::-1], *path[3:]):
@@ -46,16 +46,16 @@ def test_a_long_served_path_equals_the_twins():
         assert_close(variance, [np.diagonal(states[t].covariance) for t in at])
 
 
-def test_the_path_ends_at_the_stored_belief_and_skips_unrated_events():
+def test_the_path_ends_at_the_stored_state_and_skips_unrated_events():
     rng = np.random.default_rng(0)
     model, events = worlds.served_model(rng), worlds.random_history(rng, 30)
     events.rating[-5:] = np.nan
-    path, belief = trajectory(model, events), worlds.believe(model, events)
+    path, state = trajectory(model, events), worlds.filtered_state(model, events)
 
-    assert path.time_us[-1] == belief.time_us[0]
+    assert path.time_us[-1] == state.time_us[0]
     for mean, variance in path[1:3], path[3:]:
-        np.testing.assert_array_equal(mean[-1], belief.mean[0, :7])
-        np.testing.assert_array_equal(variance[-1], np.diagonal(belief.covariance[0])[:7])
+        np.testing.assert_array_equal(mean[-1], state.mean[0, :7])
+        np.testing.assert_array_equal(variance[-1], np.diagonal(state.covariance[0])[:7])
 
 
 def test_an_untrained_model_gives_the_running_and_the_final_average():

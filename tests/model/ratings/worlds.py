@@ -8,8 +8,8 @@ from app.domain.values import DAY_US, SECOND_US
 from app.model.log import Events, Log
 from app.model.ratings import estep, fit, parts
 from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.estep import Posterior
-from app.model.ratings.filter import filter_log, prior_beliefs
+from app.model.ratings.estimate import Estimate, Posterior
+from app.model.ratings.filter import filter_log, prior_states
 from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
 
 HOUR_US = 3600 * SECOND_US
@@ -22,14 +22,14 @@ def covariances(rng, size, *count):
     return roots @ roots.mT / (size + 2)
 
 
-def random_dynamics(rng, factors, offsets=0):
+def random_dynamics(rng, factors, biases=0):
     transition = np.eye(factors) + 0.3 * rng.normal(size=(factors, factors))
     return Dynamics(
         transition=0.99 * transition / np.abs(np.linalg.eigvals(transition)).max(initial=0.1),
         process_noise=0.1 * covariances(rng, factors),
         initial_covariance=covariances(rng, factors),
-        bias_variances=rng.uniform(0.1, 0.5, offsets),
-        bias_times_us=np.array([np.inf, 5 * DAY_US, HOUR_US])[:offsets],
+        bias_variances=rng.uniform(0.1, 0.5, biases),
+        bias_times_us=np.array([np.inf, 5 * DAY_US, HOUR_US])[:biases],
         step_us=DAY_US,
         horizon_steps=1000,
     )
@@ -68,12 +68,12 @@ def gaussian_model(dynamics, item_means, noise_variance):
     return RatingModel(Scale(), dynamics, Noise(noise_variance), items, cold_ratings=1)
 
 
-def served_model(rng, factors=4, offsets=3):
+def served_model(rng, factors=4, biases=3):
     """With every addition switched on."""
     shape = (ITEMS, factors + 1)
     return RatingModel(
         Scale(mean=0.2, sd=0.8, low=-2.0, high=2.0),
-        random_dynamics(rng, factors, offsets),
+        random_dynamics(rng, factors, biases),
         Noise(0.3, level_prior=10.0, tail_dof=5.0),
         Items(0.5 * rng.normal(size=shape), rng.uniform(0.01, 0.1, shape)),
         item_drift=0.01,
@@ -81,25 +81,16 @@ def served_model(rng, factors=4, offsets=3):
     )
 
 
-def believe(model, events):
-    belief = prior_beliefs(model, 1)
-    filter_log(model, log_of(events), belief)
-    return belief
+def filtered_state(model, events):
+    state = prior_states(model, 1)
+    filter_log(model, log_of(events), state)
+    return state
 
 
-def compiled_moments(dynamics, items, noise_variance, *logs):
-    moments = (
-        estep.expect(
-            estep.lay_out(log, dynamics.step_us),
-            rating=log.events.rating,
-            weight=log.events.weight,
-            dynamics=dynamics,
-            posterior=items,
-            noise_variance=noise_variance,
-        )
-        for log in logs
-    )
-    return estep.add_up(moments, len(items.means))
+def compiled_statistics(dynamics, items, noise_variance, *logs):
+    estimate = Estimate(dynamics, noise_variance, items)
+    statistics = (estep.expect(estep.lay_out(log, dynamics.step_us), estimate) for log in logs)
+    return estep.add_up(statistics, len(items.means))
 
 
 def simulate(rng, dynamics, item_means, noise_variance, time_us):
@@ -119,11 +110,11 @@ def simulate(rng, dynamics, item_means, noise_variance, time_us):
     for variance, time_constant_us in zip(
         dynamics.bias_variances, dynamics.bias_times_us, strict=True
     ):
-        offset = rng.normal(scale=variance**0.5, size=users)
+        bias = rng.normal(scale=variance**0.5, size=users)
         for nth, elapsed_us in enumerate(np.diff(time_us, prepend=time_us[:, :1]).T):
             kept = np.exp(-elapsed_us / time_constant_us)
-            offset = kept * offset + rng.normal(scale=np.sqrt(variance * (1 - kept**2)))
-            rating[:, nth] += offset
+            bias = kept * bias + rng.normal(scale=np.sqrt(variance * (1 - kept**2)))
+            rating[:, nth] += bias
 
     events = Events.of(item.ravel(), time_us.ravel(), rating.ravel(), np.ones(item.size))
     return Log(events, np.arange(users + 1) * time_us.shape[1])

@@ -1,7 +1,7 @@
-"""Items' offsets between retrains.
+"""Items' biases between retrains.
 
-Each rating is evidence of its item's offset: a value, in the ratings' own unit so that it
-outlives the model that weighed it, and a precision. An item's live offset is a scalar Kalman
+Each rating is evidence of its item's bias: a value, in the ratings' own unit so that it
+outlives the model that weighed it, and a precision. An item's current bias is a scalar Kalman
 filter on that evidence, which is two sums, and so events can be added and removed in any order.
 """
 
@@ -15,7 +15,7 @@ from app.model.ratings.filter import Forecasts
 from app.model.ratings.parameters import RatingModel
 
 MAX_PRECISION = 50.0
-"""Of one rating, however heavy: nobody sets an item's offset alone."""
+"""Of one rating, however heavy: nobody sets an item's bias alone."""
 
 
 class Evidence(NamedTuple):
@@ -29,7 +29,7 @@ def plain_evidence(model: RatingModel, events: Events) -> Evidence:
     """From ratings taken at face value, where no filter has run."""
     is_rated = ~np.isnan(events.rating)
     return Evidence(
-        np.where(is_rated, model.scale.tame(events.rating), 0.0),
+        np.where(is_rated, model.scale.clip(events.rating), 0.0),
         np.minimum(events.weight, MAX_PRECISION) * is_rated,
     )
 
@@ -48,16 +48,16 @@ def filtered_evidence(model: RatingModel, events: Events, forecasts: Forecasts) 
     )
 
 
-def track_offsets(
+def track_biases(
     model: RatingModel, items: Ints, precision: Floats, weighted: Floats
 ) -> tuple[Floats, Floats]:
-    """How far each offset, and its variance, have moved, given the sums of its evidence.
+    """How far each bias, and its variance, have moved, given the sums of its evidence.
 
     Removing ratings that training saw makes `precision` negative; that adds no certainty.
     """
     rows, scale = model.items.rows(items), model.scale
-    offset, variance = model.items.means[rows, -1], model.items.variances[rows, -1]
-    pull = (weighted - precision * scale.mean) / scale.sd - precision * offset
+    bias, variance = model.items.means[rows, -1], model.items.variances[rows, -1]
+    information = (weighted - precision * scale.mean) / scale.sd - precision * bias
     prior = variance + model.item_drift
     posterior = prior / (1 + prior * np.abs(precision))
-    return posterior * pull, np.maximum(posterior - variance, -variance / 2)
+    return posterior * information, np.maximum(posterior - variance, -variance / 2)

@@ -1,15 +1,17 @@
-"""Whether a new model may serve."""
+"""Validation: whether a new model may serve, and its figures on the held-out tail."""
 
 import numpy as np
 
 from app.model import records
 from app.model.arrays import Floats
 from app.model.log import Log
-from app.model.ratings.filter import filter_log, prior_beliefs
-from app.model.ratings.holdout import Z_90, Holdout
+from app.model.ratings.calibration import Z_90
+from app.model.ratings.filter import filter_log, prior_states
+from app.model.ratings.holdout import Holdout
 from app.model.ratings.parameters import RatingModel
 from app.model.version import Model
 
+# A model is refused only if its RMSE is a tenth worse, by three standard errors.
 _TOLERANCE = 1.1
 _STANDARD_ERRORS = 3.0
 _MIN_RATINGS = 30
@@ -29,24 +31,25 @@ def check_finite(model: Model) -> None:
 
 
 def validation_figures(holdout: Holdout) -> dict[str, float]:
-    errors, baseline, sd = _holdout_errors(holdout)
+    errors, sd = holdout.errors()
     return {
         "ratings": len(errors),
         "rmse": _rms(errors),
-        "baseline_rmse": _rms(baseline),
+        "baseline_rmse": _rms(_errors_of_the_mean(holdout)),
         "coverage_90": float(np.mean(np.abs(errors) <= Z_90 * sd)),
     }
 
 
 def objection(new: Model, holdout: Holdout | None, active: Model | None, log: Log) -> str | None:
     """Why the new model must not be published, if there is a reason."""
-    found = _worse_than_the_mean(holdout) if holdout else None
+    found = holdout and _clearly_worse(
+        holdout.errors()[0], _errors_of_the_mean(holdout), "the mean rating"
+    )
     return found or (_worse_than_active(new.ratings, active, log) if active else None)
 
 
-def _worse_than_the_mean(holdout: Holdout) -> str | None:
-    errors, baseline, _ = _holdout_errors(holdout)
-    return _clearly_worse(errors, baseline, "the mean rating")
+def _errors_of_the_mean(holdout: Holdout) -> Floats:
+    return -holdout.model.scale.sd * holdout.rating
 
 
 def _worse_than_active(new: RatingModel, active: Model, log: Log) -> str | None:
@@ -58,23 +61,17 @@ def _worse_than_active(new: RatingModel, active: Model, log: Log) -> str | None:
     unseen = log.events.time_us > active.statistics.newest_us
     if not (new.is_trained and active.ratings.is_trained and unseen.any()):
         return None
-    truth = new.scale.tame(log.events.rating[unseen])
+    truth = new.scale.clip(log.events.rating[unseen])
 
     def errors(model: RatingModel) -> Floats:
-        forecasts = filter_log(model, log, prior_beliefs(model, log.user_count))
+        forecasts = filter_log(model, log, prior_states(model, log.user_count))
         return model.scale.restore(forecasts.mean[unseen]) - truth
 
     return _clearly_worse(errors(new), errors(active.ratings), "the active model")
 
 
-def _holdout_errors(holdout: Holdout) -> tuple[Floats, Floats, Floats]:
-    scale, (rating, sd) = holdout.model.scale, holdout.served()
-    truth = scale.mean + scale.sd * holdout.rating
-    return rating - truth, scale.mean - truth, sd
-
-
 def _clearly_worse(errors: Floats, rival: Floats, name: str) -> str | None:
-    """By a margin that matters, and that chance does not explain."""
+    """An objection, if `errors` exceed `rival` by more than the tolerance and than chance."""
     excess = errors**2 - (_TOLERANCE * rival) ** 2
     count = len(excess)
     if count < _MIN_RATINGS or excess.mean() <= _STANDARD_ERRORS * excess.std() / np.sqrt(count):

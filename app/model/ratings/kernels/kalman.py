@@ -1,11 +1,11 @@
-"""The moves that the compiled filter and smoother share. Each changes a belief in place."""
+"""The steps that the compiled filter and smoother share. Each changes a state in place."""
 
 import numpy as np
 
 from app.model.arrays import Floats
 from app.model.compiled import inlined
 from app.model.ratings.dynamics import PaddedDynamics
-from app.model.ratings.small import (
+from app.model.ratings.kernels.matrices import (
     add_matrix,
     add_outer,
     add_vector,
@@ -32,17 +32,17 @@ def transform(
 
 
 @inlined
-def fade_offsets(
+def fade_biases(
     mean: Floats, covariance: Floats, dynamics: PaddedDynamics, elapsed_us: int, kept: Floats
 ) -> None:
-    """Let time pass for the offsets, and note in `kept` the share that each keeps."""
+    """Let time pass for the biases, and note in `kept` the share that each keeps."""
     size = state_size(dynamics)
-    for offset, variance in enumerate(dynamics.bias_variances):
-        exponent = elapsed_us * dynamics.offset_rates_per_us[offset]
-        kept[offset] = 1.0 if exponent == 0 else 0.0 if exponent > 40 else np.exp(-exponent)
-        index = dynamics.factors + offset
-        scale_component(mean, covariance, index, kept[offset], size)
-        covariance[index, index] += variance * (1 - kept[offset] ** 2)
+    for bias, variance in enumerate(dynamics.bias_variances):
+        exponent = elapsed_us * dynamics.bias_rates_per_us[bias]
+        kept[bias] = 1.0 if exponent == 0 else 0.0 if exponent > 40 else np.exp(-exponent)
+        index = dynamics.factors + bias
+        scale_component(mean, covariance, index, kept[bias], size)
+        covariance[index, index] += variance * (1 - kept[bias] ** 2)
 
 
 @inlined
@@ -64,7 +64,7 @@ def advance(
     to_us: int,
     spare: Floats,
 ) -> None:
-    """The Kalman prediction, over any length of time."""
+    """Equations 6 and 7 over any length of time: `reference.predict` by `bounded_motion`."""
     if to_us <= from_us:
         return
     size = state_size(dynamics)
@@ -78,7 +78,7 @@ def advance(
         digit += 1
     if steps:
         _bound_taste(mean, covariance, dynamics)
-    fade_offsets(mean, covariance, dynamics, to_us - from_us, spare[0])
+    fade_biases(mean, covariance, dynamics, to_us - from_us, spare[0])
 
 
 @inlined
@@ -94,15 +94,20 @@ def _bound_taste(mean: Floats, covariance: Floats, dynamics: PaddedDynamics) -> 
 
 @inlined
 def condition(
-    mean: Floats, covariance: Floats, spread: Floats, error: float, variance: float, size: int
+    mean: Floats,
+    covariance: Floats,
+    cross_cov: Floats,
+    innovation: float,
+    variance: float,
+    size: int,
 ) -> None:
-    """The Kalman update on one number. The gain is `spread / variance`."""
-    add_vector(mean, error / variance, spread)
-    add_outer(covariance, -1 / variance, spread, spread, size)
+    """`reference.condition` on one number. The cross-covariance P h over `variance` is the gain."""
+    add_vector(mean, innovation / variance, cross_cov)
+    add_outer(covariance, -1 / variance, cross_cov, cross_cov, size)
 
 
 @inlined
 def write_loading(item_mean: Floats, factors: int, size: int, out: Floats) -> None:
-    """The paper's row of H: the item's factors, then a one for each offset."""
+    """The paper's row of H: the item's factors, then a one for each bias."""
     for index in range(np.uint64(size)):
         out[index] = item_mean[index] if index < np.uint64(factors) else 1.0

@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 
 from app.model.ratings import reference
-from app.model.ratings.filter import filter_log, prior_beliefs
-from app.model.ratings.live import MAX_PRECISION, filtered_evidence, plain_evidence, track_offsets
+from app.model.ratings.filter import filter_log, prior_states
+from app.model.ratings.item_bias import (
+    MAX_PRECISION,
+    filtered_evidence,
+    plain_evidence,
+    track_biases,
+)
 from app.model.ratings.parameters import RatingModel
 from tests.model.ratings import worlds
 from tests.model.ratings.worlds import history, log_of
@@ -18,31 +23,31 @@ def model():
 
 def evidence_of(model, *histories):
     log = log_of(*histories)
-    forecasts = filter_log(model, log, prior_beliefs(model, log.user_count))
+    forecasts = filter_log(model, log, prior_states(model, log.user_count))
     return filtered_evidence(model, log.events, forecasts)
 
 
 def tracked(model, item, value, precision):
     sums = np.array([[precision.sum()], [precision @ value]])
-    return [part.item() for part in track_offsets(model, np.array([item]), *sums)]
+    return [part.item() for part in track_biases(model, np.array([item]), *sums)]
 
 
 def test_two_sums_are_a_scalar_kalman_filter(model):
     value, precision = np.array([1.0, 1.8, -0.3]), np.array([0.5, 2.0, 1.0])
-    offset, variance = model.items.means[2, -1], model.items.variances[2, -1]
-    state = reference.Gaussian(np.array([offset]), np.array([[variance + model.item_drift]]))
+    bias, variance = model.items.means[2, -1], model.items.variances[2, -1]
+    state = reference.Gaussian(np.array([bias]), np.array([[variance + model.item_drift]]))
     for y, weight in zip(model.scale.standardise(value), precision, strict=True):
         state = reference.condition(state, reference.Observation(np.eye(1), y[None], 1 / weight))
 
-    wanted = [state.mean.item() - offset, state.covariance.item() - variance]
+    wanted = [state.mean.item() - bias, state.covariance.item() - variance]
     assert tracked(model, 2, value, precision) == pytest.approx(wanted)
 
 
-def test_without_evidence_an_offset_stays_and_its_doubt_grows(model):
+def test_without_evidence_a_bias_stays_and_its_variance_grows(model):
     assert tracked(model, 2, worlds.NONE, worlds.NONE) == pytest.approx([0, model.item_drift])
 
 
-def test_many_users_ratings_reveal_a_new_items_offset(model):
+def test_many_users_ratings_reveal_a_new_items_bias(model):
     newcomers = [history(item=[1000], days=0, rating=1.4)] * 3000
     shift, _ = tracked(model, 1000, *evidence_of(model, *newcomers))
     assert model.scale.restore(model.items.means[-1, -1] + shift) == pytest.approx(1.4, abs=0.03)
@@ -58,7 +63,7 @@ def test_a_lenient_users_praise_is_no_evidence_for_the_item(model):
     assert harsh[-1] > 3
 
 
-def test_one_absurd_and_heavy_rating_moves_an_offset_little(model):
+def test_one_absurd_and_heavy_rating_moves_a_bias_little(model):
     events = history(item=[2], days=0, rating=1e9)
     events.weight[:] = 1e9
     assert 0 < tracked(model, 2, *evidence_of(model, events))[0] < 0.3

@@ -1,7 +1,8 @@
 """Eight floats as one value, for numba.
 
 LLVM vectorises a loop only when it is long, and ours are a dozen floats long. These intrinsics
-say it outright; LLVM lowers them to whatever vector instructions the processor has.
+emit vector instructions directly. With plain loops in `matrices`, which alone uses them, the
+E-step takes 2.0 times as long and the filter 2.5 times (the work of `benchmarks/speed/kernels.py`).
 """
 
 from typing import Any
@@ -11,18 +12,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 8
+VECTOR_WIDTH = 8
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_VECTOR = ir.VectorType(ir.DoubleType(), VECTOR_WIDTH)
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="Vector")
 
 
-_lanes = _Lanes()
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_vector = _Vector()
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -38,7 +39,7 @@ def _is_dense(array: Any) -> bool:
 
 def _zeros(_: Any) -> Any:
     """zeros(): eight of them."""
-    return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
+    return _vector(), lambda *_: ir.Constant(_VECTOR, [0.0] * VECTOR_WIDTH)
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
@@ -47,31 +48,31 @@ def _load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=8)
 
-    signature = _lanes(array, types.UniTuple(types.intp, array.ndim))
+    signature = _vector(array, types.UniTuple(types.intp, array.ndim))
     return (signature, emit) if _is_dense(array) else None
 
 
-def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """store(array, index, lanes): the reverse of `load`."""
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """store(array, index, vector): the reverse of `load`."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
 
-    signature = types.void(array, types.UniTuple(types.intp, array.ndim), lanes)
+    signature = types.void(array, types.UniTuple(types.intp, array.ndim), vector)
     return (signature, emit) if _is_dense(array) else None
 
 
-def _add_scaled(_: Any, total: Any, scale: Any, lanes: Any) -> Any:
-    """add_scaled(total, scale, lanes): total + scale * lanes."""
+def _add_scaled(_: Any, total: Any, scale: Any, vector: Any) -> Any:
+    """add_scaled(total, scale, vector): total + scale * vector."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        spread = ir.Constant(_VECTOR, None)
-        for lane in range(LANES):
-            spread = builder.insert_element(spread, values[1], ir.IntType(32)(lane))
-        product = builder.fmul(spread, values[2], flags=["contract"])
+        scales = ir.Constant(_VECTOR, None)
+        for index in range(VECTOR_WIDTH):
+            scales = builder.insert_element(scales, values[1], ir.IntType(32)(index))
+        product = builder.fmul(scales, values[2], flags=["contract"])
         return builder.fadd(values[0], product, flags=["contract"])
 
-    return _lanes(_lanes, types.float64, _lanes), emit
+    return _vector(_vector, types.float64, _vector), emit
 
 
 zeros, load, store, add_scaled = map(intrinsic, (_zeros, _load, _store, _add_scaled))
