@@ -29,7 +29,7 @@ class _Formatter(logging.Formatter):
     def line(
         self, time_us: int, level: str, request: str | None, message: str, fields: Fields
     ) -> str:
-        """`fields` show only in JSON."""
+        """Format one line. `fields` appear only in the JSON format."""
         known = {"time": format_time(time_us), "level": level}
         known |= {"request_id": request, "message": message} if request else {"message": message}
         return (
@@ -41,7 +41,7 @@ _formatter = _Formatter()
 
 
 def write_lines(lines: Iterable[tuple[int, str | None, str, Fields]]) -> None:
-    """At level info, in one write. Each has its time, request id, message and fields."""
+    """Log lines at level info, in one write. Each is (time_us, request id, message, fields)."""
     text = "".join([_formatter.line(line[0], "info", *line[1:]) + "\n" for line in lines])
     with suppress(OSError):  # a full disk or a closed pipe must not stop the service
         sys.stderr.write(text)

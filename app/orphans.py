@@ -10,7 +10,7 @@ _GRACE_S = 10.0
 
 
 def end_with_parent() -> None:
-    """Does nothing in a process that `multiprocessing` did not start."""
+    """End this process when its parent ends, if `multiprocessing` started it."""
     parent = multiprocessing.parent_process()
     if parent is None:
         return

@@ -1,4 +1,4 @@
-"""Every setting, with its help. `docs/reference.md` is generated from this table."""
+"""Every setting, with its help. `docs/commands.md` is generated from this table."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -52,7 +52,7 @@ class Settings(BaseSettings):
 
     @classmethod
     def load(cls) -> Self:
-        """From the environment and `.env`. An error never repeats a value: it may be a secret."""
+        """Read the environment and `.env`. An error never shows a value: it may be a secret."""
         try:
             return cls()
         except ValidationError as error:

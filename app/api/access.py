@@ -1,4 +1,4 @@
-"""Who may call what."""
+"""Access levels, and the check of a request's key against the level that its route needs."""
 
 import hashlib
 import hmac
@@ -15,7 +15,7 @@ Headers = dict[bytes, bytes]
 
 
 class Access(IntEnum):
-    """Each level opens those below it."""
+    """A key of one level may also call the routes of every lower level."""
 
     PUBLIC = 0
     READ = 1
@@ -23,7 +23,7 @@ class Access(IntEnum):
     ADMIN = 3
 
 
-class Guard:
+class AccessCheck:
     def __init__(self, settings: Settings) -> None:
         keys = {
             Access.READ: settings.read_key,
@@ -58,8 +58,8 @@ class Guard:
             raise HTTPException(403, f"this route needs the key DRIFTREC_{needed.name}_KEY")
 
     def _check_is_local(self, headers: Headers) -> None:
-        """Without keys, any page in the user's browser could reach loopback. Host stops one that
-        has pointed its own name here, and Origin one that calls us by ours."""
+        """With no key set, any web page in the user's browser could call the service. Checking
+        Host stops DNS rebinding, and checking Origin stops cross-site requests."""
         host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
         if not _names_loopback(host):
             raise HTTPException(403, "Host: with no key set, only localhost is served")
@@ -69,7 +69,7 @@ class Guard:
 
 
 def _digest(key: bytes) -> bytes:
-    """Digests have one length, so comparing them does not reveal the key's."""
+    """Hash a key, so that the time of a comparison does not reveal its length."""
     return hashlib.sha256(key).digest()
 
 

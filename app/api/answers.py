@@ -1,4 +1,4 @@
-"""JSON answers, and the status that each kind of failure gets."""
+"""JSON responses, and the HTTP status of each kind of error."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ from app.domain.errors import InvalidInputError, NotFoundError, TooLargeError, U
 _STATUSES = {InvalidInputError: 422, NotFoundError: 404, TooLargeError: 413, UnavailableError: 503}
 _CAUSES_NAMED = 5
 _MAX_NAME_CHARS = 100
-_PLAINER = {
+_MESSAGES = {
     "extra_forbidden": "is not a known field or parameter",
     "missing": "is required",
     "model_type": "must be a JSON object",
@@ -52,7 +52,7 @@ async def answer_failure(_request: Request, error: Exception) -> Response:
 
 
 def explain(error: ValidationError, whole: str) -> InvalidInputError:
-    """Without the input, which may be huge, or hold what JSON cannot."""
+    """Name the bad fields and why. Their values are left out: they may be huge, or not JSON."""
     causes = []
     for each in error.errors(include_url=False, include_input=False)[:_CAUSES_NAMED]:
         path = "".join(
@@ -60,5 +60,5 @@ def explain(error: ValidationError, whole: str) -> InvalidInputError:
             for part in each["loc"]
         )
         cause = each["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        causes.append(f"{path.removeprefix('.') or whole}: {_PLAINER.get(each['type'], cause)}")
+        causes.append(f"{path.removeprefix('.') or whole}: {_MESSAGES.get(each['type'], cause)}")
     return InvalidInputError("; ".join(causes))

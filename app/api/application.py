@@ -1,4 +1,4 @@
-"""Puts the application together."""
+"""Builds the FastAPI application from its routes and middleware."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 
 from app.api.answers import FAILURES, answer_failure
-from app.api.gate import Gate
+from app.api.middleware import RequestMiddleware
 from app.api.routes import admin, dashboard, events, files, health, items, lists, openapi, users
 from app.api.runtime import Runtime
 from app.domain.values import Clock, system_clock
@@ -20,7 +20,7 @@ _GROUPS = (events, lists, users, items, admin, files, health, openapi, dashboard
 
 
 def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
-    """Nothing touches the database until the application starts."""
+    """Build the application. It opens the database only when it starts."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -39,7 +39,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
         exception_handlers=dict.fromkeys(FAILURES, answer_failure),
     )
     app.router.routes.extend(route for group in _GROUPS for route in group.routes.routes)
-    app.add_middleware(Gate)
+    app.add_middleware(RequestMiddleware)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -16,7 +16,7 @@ MAX_JSON_BYTES = 16 * MIB
 MAX_JSON_VALUES = 300_000
 MAX_JSON_FIELDS = 10_000
 MAX_BYTES_IN_FLIGHT = 96 * MIB
-_SILENCE_S = 30
+_TIMEOUT_S = 30
 
 _STRING_OR_MARK = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|([,\[{])', re.DOTALL)
 
@@ -29,10 +29,10 @@ async def pieces(request: Request, limit: int) -> AsyncIterator[bytes]:
     size, has_more = 0, True
     while has_more:
         try:
-            async with asyncio.timeout(_SILENCE_S):
+            async with asyncio.timeout(_TIMEOUT_S):
                 message = await request.receive()
         except TimeoutError:
-            raise HTTPException(408, f"body: nothing came for {_SILENCE_S} seconds") from None
+            raise HTTPException(408, f"body: nothing came for {_TIMEOUT_S} seconds") from None
         if message["type"] == "http.disconnect":
             raise ClientDisconnect
         piece, has_more = message.get("body", b""), message.get("more_body", False)
@@ -65,19 +65,19 @@ class BodyBudget:
             self._held += len(piece)
 
 
-def _check_width(fields: dict[str, object]) -> dict[str, object]:
-    """Validation makes an error of each unknown field, at a kilobyte apiece."""
+def _check_field_count(fields: dict[str, object]) -> dict[str, object]:
+    """Refuse an object with too many fields: pydantic spends a kilobyte on each unknown one."""
     if len(fields) > MAX_JSON_FIELDS:
         raise TooLargeError(f"body: an object must have at most {MAX_JSON_FIELDS:,} fields")
     return fields
 
 
-_DECODER = json.JSONDecoder(object_hook=_check_width)
+_DECODER = json.JSONDecoder(object_hook=_check_field_count)
 
 
 def parse_json(body: bytearray) -> object:
-    """Lets NaN, lone surrogates and bytes that are not UTF-8 through: the fields' own checks
-    refuse them, and can say where they are."""
+    """Parse a body. NaN, lone surrogates and bytes that are not UTF-8 pass here, so that
+    validation can refuse them with the name of their field."""
     if _has_too_many_values(body):
         raise TooLargeError(f"body: must hold at most {MAX_JSON_VALUES:,} JSON values")
     try:
@@ -89,7 +89,7 @@ def parse_json(body: bytearray) -> object:
 
 
 def _has_too_many_values(body: bytearray) -> bool:
-    """Parsed, a small value takes many times its bytes. Each follows a comma or a bracket."""
+    """Count values by the commas and brackets outside strings, before parsing spends memory."""
     if sum(map(body.count, b",[{")) <= MAX_JSON_VALUES:
         return False
     marks = 0

@@ -1,4 +1,4 @@
-"""The kinds of value that requests hold. The rules themselves are in `app.domain`."""
+"""Pydantic types for the fields of requests. Their validators are in `app.domain`."""
 
 from typing import Annotated, Any
 

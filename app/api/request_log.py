@@ -1,4 +1,4 @@
-"""A log line for each request. They are written in runs, which costs far less than one by one."""
+"""A log line for each request. Lines are written in batches, which costs far less."""
 
 import asyncio
 import logging
@@ -25,7 +25,7 @@ class RequestLog:
             self._waiting.append((time.time(), request_id.get(), method, route, status, seconds))
 
     def flushing(self, send: Send) -> Send:
-        """For the lifespan's messages, so that no line is left behind at shutdown."""
+        """Wrap the lifespan's `send`, so that the waiting lines are written at shutdown."""
 
         async def flush_and_send(message: Message) -> None:
             self._flush()

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from app.api.access import Guard
+from app.api.access import AccessCheck
 from app.api.bodies import BodyBudget
 from app.domain.errors import UnavailableError
 from app.service.core import Service
@@ -26,8 +26,8 @@ _THREADS = 8
 class Runtime:
     def __init__(self, service: Service) -> None:
         self.service = service
-        self.guard = Guard(service.settings)
-        self.recorder = GroupCommit(service)
+        self.access = AccessCheck(service.settings)
+        self.group_commit = GroupCommit(service)
         self.bodies = BodyBudget()
         self.is_importing = False
         self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="request")
@@ -54,7 +54,7 @@ class Runtime:
             try:
                 yield
             finally:
-                await self.recorder.close()
+                await self.group_commit.close()
                 self._threads.shutdown()
                 stop.set()
                 poll.join()

@@ -17,7 +17,7 @@ from uvicorn.config import STARTUP_FAILURE
 from uvicorn.supervisors import Multiprocess
 
 from app.api.access import is_loopback
-from app.api.heads import BoundedHeads
+from app.api.protocol import HttpProtocol
 from app.domain.errors import SetupError
 from app.logs import configure_logging
 from app.orphans import end_with_parent
@@ -41,7 +41,7 @@ def serve(
     with_trainer: bool = True,
     announce: Callable[[str], None] = lambda url: _log.info("serving at %s", url),
 ) -> None:
-    """Until SIGTERM or Ctrl-C, after which the requests under way are answered."""
+    """Serve until SIGTERM or Ctrl-C, and then answer the requests that are under way."""
     if not settings.has_keys and not is_loopback(host):
         raise SetupError(f"set DRIFTREC_API_KEY or DRIFTREC_ADMIN_KEY to serve on {host or 'all'}")
     configure_logging(settings)
@@ -61,7 +61,7 @@ def serve(
             access_log=False,
             proxy_headers=False,
             server_header=False,
-            http=BoundedHeads,
+            http=HttpProtocol,
             ws="none",
             timeout_graceful_shutdown=_DRAIN_S,
             timeout_worker_healthcheck=_WORKER_START_S,
@@ -88,7 +88,7 @@ class _Workers(Multiprocess):
 
 
 def _bind(host: str, port: int) -> socket.socket:
-    """Before anything slow, so that a port in use is reported at once. It does not listen yet."""
+    """Bind the port without listening yet, so that a port in use is reported at once."""
     listener = socket.socket(
         socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP
     )
@@ -102,7 +102,7 @@ def _bind(host: str, port: int) -> socket.socket:
 
 
 def _load_app(settings: Settings) -> Any:
-    """Runs in each worker."""
+    """Set up a worker process, and return its application."""
     configure_logging(settings)
     end_with_parent()
     from app.api.application import create_app

@@ -22,7 +22,7 @@ export class ApiError extends Error {
 }
 
 export const api = {
-  door: () => get("dashboard/door.json"),
+  keyRequirement: () => get("dashboard/door.json"),
   checkKey: (key) => request("GET", "v1/admin/jobs", { key }),
 
   stats: () => get("v1/admin/stats"),

@@ -26,10 +26,10 @@ const nav = document.querySelector("nav");
 const signOut = document.querySelector("#sign-out");
 
 async function currentPage() {
-  const isShut = !session.key && (await api.door()).needs_key;
-  nav.hidden = isShut;
+  const mustSignIn = !session.key && (await api.keyRequirement()).needs_key;
+  nav.hidden = mustSignIn;
   signOut.hidden = !session.key;
-  if (isShut) return signInPage();
+  if (mustSignIn) return signInPage();
 
   const { section, id } = currentPlace();
   for (const link of nav.children) {

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 def run_trainer(settings: Settings) -> None:
-    """Until SIGTERM, which hands an unfinished job on to the next trainer."""
+    """Run training jobs until SIGTERM. An unfinished job is left for the next trainer."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     configure_logging(settings)
     from app.service.core import Service

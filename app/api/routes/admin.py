@@ -23,7 +23,7 @@ from app.service.admin.versions import VersionList, VersionView
 routes = Routes("Admin", Access.ADMIN)
 
 _POLL_S = 0.05
-_PATIENCE_S = 60
+_TRAINER_TIMEOUT_S = 60
 
 
 class RetrainQuery(Input):
@@ -50,21 +50,21 @@ async def retrain(
     """
     job = await runtime.in_thread(partial(jobs.request, runtime.service, fresh=query.fresh))
     if query.wait:
-        job = await _finished(runtime, request, job)
+        job = await _wait_for(runtime, request, job)
     view = await runtime.in_thread(partial(jobs.report, runtime.service, job))
     headers = {"Location": f"/v1/admin/jobs/{job.id}"}
     return json_response(view, 200 if job.is_finished else 202, headers)
 
 
-async def _finished(runtime: Runtime, request: Request, job: Job) -> Job:
-    service, deadline_s = runtime.service, time.monotonic() + _PATIENCE_S
+async def _wait_for(runtime: Runtime, request: Request, job: Job) -> Job:
+    service, deadline_s = runtime.service, time.monotonic() + _TRAINER_TIMEOUT_S
     while not job.is_finished and time.monotonic() < deadline_s:
         if await request.is_disconnected():
             break
         await asyncio.sleep(_POLL_S)
         job = await runtime.in_thread(partial(jobs.get, service, job.id))
         if await runtime.in_thread(partial(jobs.is_any_running, service)):
-            deadline_s = time.monotonic() + _PATIENCE_S
+            deadline_s = time.monotonic() + _TRAINER_TIMEOUT_S
     return job
 
 

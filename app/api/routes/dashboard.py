@@ -40,7 +40,7 @@ _FILES = {
 }
 
 
-class Door(TypedDict):
+class KeyRequirement(TypedDict):
     needs_key: bool
 
 
@@ -50,9 +50,9 @@ def get_dashboard() -> Response:
 
 
 @routes.add("GET", "/dashboard/door.json", quick=True, include_in_schema=False)
-def get_door(service: TheService) -> Door:
-    """Lets the page ask for a key without being refused first."""
-    return Door(needs_key=service.settings.has_keys)
+def get_key_requirement(service: TheService) -> KeyRequirement:
+    """Whether any key is set, so that the page can ask for one before a request is refused."""
+    return KeyRequirement(needs_key=service.settings.has_keys)
 
 
 @routes.add("GET", "/dashboard/{name:path}", include_in_schema=False)

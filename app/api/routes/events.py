@@ -29,7 +29,7 @@ class AnonymousEvent(Input):
     timestamp: TimeUs | None = None
     type: Id | None = Field(None, description="Your own label, such as `view`.")
     weight: Annotated[Number, AfterValidator(check_weight)] | None = Field(
-        None, description="Scales a rating's precision, and any event's pull. By default 1."
+        None, description="Scales a rating's precision, and any event's effect. By default 1."
     )
     event_id: Id | None = Field(None, description="Identifies the event among its user's.")
 
@@ -93,7 +93,7 @@ async def record_event(runtime: TheRuntime, body: NewEvent) -> Response:
     An event is known by its user and `event_id`, or without one by its user, item, type and
     timestamp. Send either, and a retry is safe.
     """
-    ((status, time_us),) = await runtime.recorder.record(checked(runtime.service, [body]))
+    ((status, time_us),) = await runtime.group_commit.record(checked(runtime.service, [body]))
     answer = Recorded(
         status=status, user_id=body.user_id, item_id=body.item_id, timestamp=format_time(time_us)
     )
@@ -103,8 +103,8 @@ async def record_event(runtime: TheRuntime, body: NewEvent) -> Response:
 @routes.add("POST", "/v1/ratings/batch")
 async def record_events(runtime: TheRuntime, body: Batch) -> BatchRecorded:
     """Store up to 10,000 events: all or none."""
-    outcomes = await runtime.recorder.record(checked(runtime.service, body.ratings, "ratings"))
-    counts = Counter(outcome.status for outcome in outcomes)
+    submission = checked(runtime.service, body.ratings, "ratings")
+    counts = Counter(outcome.status for outcome in await runtime.group_commit.record(submission))
     return BatchRecorded(
         recorded=counts["recorded"], duplicate=counts["duplicate"], replaced=counts["replaced"]
     )

@@ -3,7 +3,7 @@
 import { href } from "../places.js";
 import { el } from "./dom.js";
 
-/** Also names the browser's tab. */
+/** A page's heading. It also sets the title of the browser's tab. */
 export function pageHeading(title, ...summary) {
   document.title = `${title} · driftrec`;
   return el("header.page-heading", {}, el("h1", {}, title), el("div", {}, summary));

@@ -28,7 +28,7 @@ export function select(choices, properties = {}) {
   return el("select", properties, options);
 }
 
-/** Not by `disabled`, which would take the keyboard's focus away. */
+/** Runs an action once at a time, without `disabled`, which would drop the keyboard's focus. */
 async function run(control, action) {
   if (control.ariaDisabled) return;
   control.ariaDisabled = "true";

@@ -31,7 +31,7 @@ function failure(error, retry) {
   );
 }
 
-/** The control with the same name takes the focus over, so the keyboard keeps its place. */
+/** After a refresh, the control with the same name gets the focus back. */
 function keepingFocus(element, replace) {
   const focused = document.activeElement;
   const wasInside = element.contains(focused);

@@ -18,7 +18,7 @@ import { steeringCards } from "./steering.js";
 
 const SIMILAR_COLUMNS = [
   { heading: "Item", cell: (item) => itemCell(item) },
-  { heading: "Likeness", kind: "number", cell: (item) => format.score(item.score) },
+  { heading: "Similarity", kind: "number", cell: (item) => format.score(item.score) },
 ];
 
 export async function itemPage(itemId) {

@@ -33,8 +33,8 @@ function timeScales(moduli, stepS) {
 }
 
 export function variancesCard({ variances, offsets, step_s, rating_sd }) {
-  const offset = ({ variance, time_constant_s: lastingS }) => [
-    lastingS === null ? "A user's lasting offset" : `A mood of about ${format.duration(lastingS)}`,
+  const bias = ({ variance, time_constant_s: lastingS }) => [
+    lastingS === null ? "A user's lasting bias" : `A bias for about ${format.duration(lastingS)}`,
     format.figure(variance),
   ];
   return card(
@@ -46,7 +46,7 @@ export function variancesCard({ variances, offsets, step_s, rating_sd }) {
       ["A new user's taste", format.figure(variances.initial)],
       [`Drift of taste in ${format.duration(step_s)}`, format.figure(variances.process)],
       ["Noise in a rating", format.figure(variances.noise)],
-      ...offsets.map(offset),
+      ...offsets.map(bias),
     ),
   );
 }

@@ -73,7 +73,7 @@ function weightsCard(weights) {
   return card(
     {
       title: "The ranker's weights",
-      hint: "What one unit of each signal adds to an item's log-odds, for the average user.",
+      hint: "What one unit of each feature adds to an item's log-odds, for the average user.",
     },
     signedBars(entries),
   );

@@ -81,7 +81,7 @@ function binned(entries, widthS) {
 const spanS = (entries) => format.seconds(entries.at(-1).start) - format.seconds(entries[0].start);
 const sum = (entries, value) => entries.reduce((total, entry) => total + value(entry), 0);
 
-/** Over the hours' ratings, not over the hours. */
+/** Each hour counts in proportion to its number of ratings. */
 function mean(hours, value) {
   return sum(hours, (hour) => hour.ratings * value(hour)) / sum(hours, (hour) => hour.ratings);
 }

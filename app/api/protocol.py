@@ -1,6 +1,6 @@
-"""Refusals that come before the application sees a request, in the application's own form.
+"""uvicorn's HTTP/1.1 protocol, with a limit on the size of headers and with errors in JSON.
 
-uvicorn would collect a request's line and headers without end, key or no key.
+uvicorn alone would buffer a request's line and headers without limit, before any key is checked.
 """
 
 from http import HTTPStatus
@@ -8,12 +8,12 @@ from http import HTTPStatus
 import orjson
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-MAX_HEAD_BYTES = 128 * 1024
+MAX_HEADER_BYTES = 128 * 1024
 _MAX_URL_BYTES = 65_535  # the parser's own limit
 
 
-class BoundedHeads(HttpToolsProtocol):
-    """Counts between reads from the socket, so a head that ends within one more read passes."""
+class HttpProtocol(HttpToolsProtocol):
+    """The limit is checked after each read from the socket, so it may be passed by one read."""
 
     url = b""
     _unfinished_bytes = 0
@@ -21,8 +21,8 @@ class BoundedHeads(HttpToolsProtocol):
     def data_received(self, data: bytes) -> None:
         self._unfinished_bytes += len(data)
         super().data_received(data)
-        if self._unfinished_bytes > MAX_HEAD_BYTES and not self.transport.is_closing():
-            self._refuse(431, f"headers: must be at most {MAX_HEAD_BYTES // 1024} KiB")
+        if self._unfinished_bytes > MAX_HEADER_BYTES and not self.transport.is_closing():
+            self._refuse(431, f"headers: must be at most {MAX_HEADER_BYTES // 1024} KiB")
 
     def on_body(self, body: bytes) -> None:
         self._unfinished_bytes = 0

@@ -1,4 +1,4 @@
-"""What every request passes through: it gets an id, and leaves a log line and a timing."""
+"""ASGI middleware that gives every request an id, a log line and a timing metric."""
 
 import logging
 import random
@@ -14,12 +14,12 @@ from app.api.request_log import RequestLog
 from app.logs import request_id
 
 _USABLE_ID = re.compile(rb"[\w.:-]{1,100}")
-_CLIENT_LEFT = 499
+_CLIENT_LEFT = 499  # the status that nginx logs for this
 
 _log = logging.getLogger(__name__)
 
 
-class Gate:
+class RequestMiddleware:
     def __init__(self, app: ASGIApp) -> None:
         self._app, self._request_log = app, RequestLog()
 
@@ -65,7 +65,7 @@ def _request_id(scope: Scope) -> bytes:
 
 
 def _route(scope: Scope) -> tuple[str, str]:
-    """By its pattern: a path holds users' ids, which must not outlive their erasure."""
+    """The method and the route's pattern. The path itself holds ids, which must not be logged."""
     route = scope.get("route")
     is_known = route is not None and scope["method"] in (getattr(route, "methods", None) or ())
     return (scope["method"], scope["route"].path) if is_known else ("other", "other")
