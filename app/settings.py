@@ -24,6 +24,9 @@ class Settings(BaseSettings):
     admin_key: SecretStr | None = Field(None, description="Opens every route.")
     api_key: SecretStr | None = Field(None, description="Opens all but `/v1/admin`.")
     read_key: SecretStr | None = Field(None, description="Opens only lists and predictions.")
+    admin_key_2: SecretStr | None = Field(None, description="A second admin key, for rotation.")
+    api_key_2: SecretStr | None = Field(None, description="A second API key, for rotation.")
+    read_key_2: SecretStr | None = Field(None, description="A second read key, for rotation.")
     retrain_interval: float = Field(
         3600,
         ge=0,
@@ -93,4 +96,5 @@ class Settings(BaseSettings):
 
     @property
     def has_keys(self) -> bool:
-        return any((self.admin_key, self.api_key, self.read_key))
+        second_keys = self.admin_key_2, self.api_key_2, self.read_key_2
+        return any((self.admin_key, self.api_key, self.read_key, *second_keys))

@@ -3,15 +3,24 @@
 import hashlib
 import hmac
 import ipaddress
+import logging
+import math
+import time
 from enum import IntEnum
 from functools import lru_cache
 from urllib.parse import urlsplit
 
 from starlette.exceptions import HTTPException
+from starlette.types import Scope
 
+from app.api.proxy import is_forwarded
 from app.settings import Settings
 
 Headers = dict[bytes, bytes]
+
+_WARN_EVERY_S = 60
+
+_log = logging.getLogger(__name__)
 
 
 class Access(IntEnum):
@@ -26,29 +35,34 @@ class Access(IntEnum):
 class AccessCheck:
     def __init__(self, settings: Settings) -> None:
         keys = {
-            Access.READ: settings.read_key,
-            Access.API: settings.api_key,
-            Access.ADMIN: settings.admin_key,
+            Access.READ: (settings.read_key, settings.read_key_2),
+            Access.API: (settings.api_key, settings.api_key_2),
+            Access.ADMIN: (settings.admin_key, settings.admin_key_2),
         }
-        self._digests = {
-            level: _digest(key.get_secret_value().strip().encode())
-            for level, key in keys.items()
+        self._digests = [
+            (level, _digest(key.get_secret_value().strip().encode()))
+            for level, pair in keys.items()
+            for key in pair
             if key
-        }
+        ]
         self._origins = {origin.encode() for origin in settings.cors_origins}
+        self._next_warning_s = -math.inf
 
-    def check(self, needed: Access, headers: Headers) -> None:
+    def check(self, needed: Access, scope: Scope) -> Access:
+        """Raise 401 or 403, or return the caller's level. On a public route that is `PUBLIC`."""
         if not self._digests:
-            self._check_is_local(headers)
-        elif needed > Access.PUBLIC:
-            self._check_key(needed, headers)
+            self._warn_if_forwarded(scope)
+            self._check_is_local(dict(scope["headers"]))
+        if needed == Access.PUBLIC:
+            return needed
+        return self._check_key(needed, dict(scope["headers"])) if self._digests else Access.ADMIN
 
-    def _check_key(self, needed: Access, headers: Headers) -> None:
+    def _check_key(self, needed: Access, headers: Headers) -> Access:
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
         offered = (token if scheme.lower() == b"bearer" else b"", headers.get(b"x-api-key", b""))
         granted = Access.PUBLIC
         for digest in (_digest(key.strip()) for key in offered if key.strip()):
-            for level, expected in self._digests.items():
+            for level, expected in self._digests:
                 if hmac.compare_digest(digest, expected):
                     granted = max(granted, level)
         if granted == Access.PUBLIC:
@@ -56,6 +70,15 @@ class AccessCheck:
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
         if granted < needed:
             raise HTTPException(403, f"this route needs the key DRIFTREC_{needed.name}_KEY")
+        return granted
+
+    def _warn_if_forwarded(self, scope: Scope) -> None:
+        if is_forwarded(scope) and time.monotonic() >= self._next_warning_s:
+            self._next_warning_s = time.monotonic() + _WARN_EVERY_S
+            _log.warning(
+                "NO KEY IS SET, and a request was forwarded by a proxy: whoever reaches that proxy "
+                "may be able to export and erase everything. Set DRIFTREC_ADMIN_KEY."
+            )
 
     def _check_is_local(self, headers: Headers) -> None:
         """With no key set, any web page in the user's browser could call the service. Checking

@@ -16,6 +16,7 @@ MAX_JSON_BYTES = 16 * MIB
 MAX_JSON_VALUES = 300_000
 MAX_JSON_FIELDS = 10_000
 MAX_BYTES_IN_FLIGHT = 96 * MIB
+SMALL_BODY_BYTES = 16_384
 _TIMEOUT_S = 30
 
 _STRING_OR_MARK = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|([,\[{])', re.DOTALL)
@@ -42,10 +43,10 @@ async def pieces(request: Request, limit: int) -> AsyncIterator[bytes]:
 
 
 class BodyBudget:
-    """Bounds the JSON bodies that one process holds at once."""
+    """Bounds the bytes of JSON bodies that are held at once. A small body is never refused."""
 
-    def __init__(self) -> None:
-        self._held = 0
+    def __init__(self, limit: int) -> None:
+        self._limit, self._held = limit, 0
 
     @contextmanager
     def holding(self) -> Iterator[bytearray]:
@@ -59,7 +60,8 @@ class BodyBudget:
         if request.headers.get("content-encoding", "identity") != "identity":
             raise HTTPException(415, "Content-Encoding: a JSON body must not be compressed")
         async for piece in pieces(request, MAX_JSON_BYTES):
-            if self._held + len(piece) > MAX_BYTES_IN_FLIGHT:
+            is_small = len(body) + len(piece) <= SMALL_BODY_BYTES
+            if self._held + len(piece) > self._limit and not is_small:
                 raise UnavailableError("too many large requests are under way")
             body += piece
             self._held += len(piece)

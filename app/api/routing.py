@@ -6,27 +6,25 @@ model, and the parameters of its path.
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from functools import partial
-from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NoReturn, TypeVar, get_args, get_origin, get_type_hints
 from urllib.parse import parse_qsl, unquote
 
 from fastapi import Depends, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, TypeAdapter, ValidationError
-from starlette.types import Receive, Scope, Send
 
 from app.api.access import Access
 from app.api.answers import Problem, explain, json_response
-from app.api.bodies import parse_json
-from app.api.runtime import Runtime
+from app.api.bodies import SMALL_BODY_BYTES, parse_json
+from app.api.runtime import Pool, Runtime
 from app.domain.errors import InvalidInputError
 from app.service.core import Service
 from app.service.pace import NeedsThreadError
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 
-_QUICK_BODY_BYTES = 16_384
 _FAILURES: dict[int | str, dict[str, Any]] = {
     422: {"model": Problem, "description": "Bad input. Nothing was changed."},
     "4XX": {"model": Problem, "description": "No key, no such thing, or too large."},
@@ -34,17 +32,13 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def _runtime(request: Request) -> Runtime:
-    runtime: Runtime = request.app.state.runtime
-    return runtime
+def _only_by_route() -> NoReturn:
+    """FastAPI would call this if it bound an endpoint itself, and so with no key checked."""
+    raise RuntimeError("register this endpoint with Routes.add")
 
 
-def _service(request: Request) -> Service:
-    return _runtime(request).service
-
-
-TheRuntime = Annotated[Runtime, Depends(_runtime)]
-TheService = Annotated[Service, Depends(_service)]
+TheRuntime = Annotated[Runtime, Depends(_only_by_route)]
+TheService = Annotated[Service, Depends(_only_by_route)]
 
 
 class NoQuery(BaseModel, extra="forbid"):
@@ -59,7 +53,6 @@ class Route(APIRoute):
     ) -> None:
         self.access, self._quick = access, quick
         super().__init__(path, endpoint, **docs)
-        self.app = self._serve
         hints = get_type_hints(endpoint, include_extras=True)
         self._wanted = hints.keys() - {"return"}
         self._is_async = inspect.iscoroutinefunction(endpoint)
@@ -71,13 +64,13 @@ class Route(APIRoute):
             n for n, field in fields.items() if get_origin(field.annotation) is list
         }
 
-    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        response = await self._handle(Request(scope, receive))
-        await response(scope, receive, send)
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        """FastAPI asks for this wherever the route is mounted, so the key is always checked."""
+        return self._handle
 
     async def _handle(self, request: Request) -> Response:
-        runtime = _runtime(request)
-        runtime.access.check(self.access, dict(request.scope["headers"]))
+        runtime: Runtime = request.app.state.runtime
+        pool = runtime.pools[runtime.access.check(self.access, request.scope)]
         given = {"runtime": runtime, "service": runtime.service, "request": request}
         arguments: dict[str, Any] = {name: given[name] for name in self._wanted & given.keys()}
         arguments |= self._read_path(request.scope["path_params"])
@@ -86,15 +79,15 @@ class Route(APIRoute):
         elif request.scope["query_string"] and self.access > Access.PUBLIC:
             self._read_query(request.scope["query_string"])
         if self._body_model is None:
-            return await self._call(runtime, arguments)
-        with runtime.bodies.holding() as body:
-            await runtime.bodies.fill(body, request)
+            return await self._call(pool, arguments)
+        with pool.bodies.holding() as body:
+            await pool.bodies.fill(body, request)
             read = partial(_read_body, self._body_model, body)
-            is_small = len(body) <= _QUICK_BODY_BYTES
-            arguments["body"] = read() if is_small else await runtime.in_thread(read)
-            return await self._call(runtime, arguments)
+            is_small = len(body) <= SMALL_BODY_BYTES
+            arguments["body"] = read() if is_small else await pool.run(read)
+            return await self._call(pool, arguments)
 
-    async def _call(self, runtime: Runtime, arguments: dict[str, Any]) -> Response:
+    async def _call(self, pool: Pool, arguments: dict[str, Any]) -> Response:
         if self._is_async:
             return self._respond(await self.endpoint(**arguments))
         if self._quick:
@@ -102,7 +95,7 @@ class Route(APIRoute):
                 return self._respond(self.endpoint(**arguments))
             except NeedsThreadError:
                 pass
-        return await runtime.in_thread(lambda: self._respond(self.endpoint(**arguments)))
+        return await pool.run(lambda: self._respond(self.endpoint(**arguments)))
 
     def _respond(self, result: object) -> Response:
         if result is None:

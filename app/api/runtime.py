@@ -4,14 +4,14 @@ import asyncio
 import threading
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from contextvars import copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from app.api.access import AccessCheck
-from app.api.bodies import BodyBudget
+from app.api.access import Access, AccessCheck
+from app.api.bodies import MAX_BYTES_IN_FLIGHT, MAX_JSON_BYTES, BodyBudget
 from app.domain.errors import UnavailableError
 from app.service.core import Service
 from app.service.events.group_commit import GroupCommit
@@ -20,7 +20,32 @@ from app.service.state.warm_up import warm_up
 T = TypeVar("T")
 
 MAX_WAITING_CALLS = 512
-_THREADS = 8
+_CLOSE_S = 1.0
+
+
+class Pool:
+    """The threads, and the memory for request bodies, that one class of callers shares."""
+
+    def __init__(self, *, threads: int, body_bytes: int) -> None:
+        self.bodies = BodyBudget(body_bytes)
+        self._threads = ThreadPoolExecutor(threads, thread_name_prefix="request")
+        self._waiting: set[asyncio.Future[Any]] = set()
+
+    async def run(self, call: Callable[[], T]) -> T:
+        if len(self._waiting) >= MAX_WAITING_CALLS:
+            raise UnavailableError("too many requests are waiting")
+        done = asyncio.wrap_future(self._threads.submit(copy_context().run, call))
+        self._waiting.add(done)
+        try:
+            return await done
+        finally:
+            self._waiting.remove(done)
+
+    def close(self) -> None:
+        """Abandon the calls that still run, such as an import: their requests are over."""
+        for done in self._waiting:
+            done.cancel()
+        self._threads.shutdown(wait=False)
 
 
 class Runtime:
@@ -28,19 +53,20 @@ class Runtime:
         self.service = service
         self.access = AccessCheck(service.settings)
         self.group_commit = GroupCommit(service)
-        self.bodies = BodyBudget()
         self.is_importing = False
-        self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="request")
-        self._waiting = 0
+        # Apart, so that probes answer under load, and a read key that is public cannot block
+        # writes. With the group commit and the follower, these are the database's 16 connections.
+        private = Pool(threads=8, body_bytes=MAX_BYTES_IN_FLIGHT)
+        self.pools = {
+            Access.PUBLIC: Pool(threads=2, body_bytes=0),
+            Access.READ: Pool(threads=4, body_bytes=2 * MAX_JSON_BYTES),
+            Access.API: private,
+            Access.ADMIN: private,
+        }
 
     async def in_thread(self, call: Callable[[], T]) -> T:
-        if self._waiting >= MAX_WAITING_CALLS:
-            raise UnavailableError("too many requests are waiting")
-        self._waiting += 1
-        try:
-            return await asyncio.wrap_future(self._threads.submit(copy_context().run, call))
-        finally:
-            self._waiting -= 1
+        """For `async` routes that need the API key or the admin key."""
+        return await self.pools[Access.API].run(call)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -53,9 +79,11 @@ class Runtime:
             poll.start()
             try:
                 yield
-            finally:
-                await self.group_commit.close()
-                self._threads.shutdown()
+            finally:  # every wait is bounded, since the database may be locked or away
                 stop.set()
-                poll.join()
+                for pool in self.pools.values():
+                    pool.close()
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self.group_commit.close(), _CLOSE_S)
+                await asyncio.to_thread(poll.join, _CLOSE_S)
                 self.service.database.close()

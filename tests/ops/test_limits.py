@@ -146,6 +146,29 @@ def test_large_bodies_at_once_share_one_budget(server):
         assert answer_of(senders[-1]) == (503, "too many large requests are under way")
 
 
+def test_unfinished_bodies_sent_with_the_read_key_do_not_block_writes(tmp_path):
+    keys = {"read_key": "public", "api_key": "secret"}
+    with serving("--no-trainer", cwd=tmp_path, **keys) as server, ExitStack() as held:
+        client = held.enter_context(server.client(headers={"X-API-Key": "secret"}))
+
+        def hold(path, key):
+            """Until the memory for bodies is used up."""
+            start, body = whole(path, b" " * MAX_JSON_BYTES, f"X-API-Key: {key}")
+            for _ in range(100):
+                held.enter_context(send(server, [start, body[:-1]]))
+                probe = client.post(path, content=b" " * 4 * MIB, headers={"X-API-Key": key})
+                if probe.status_code == 503:
+                    return
+            pytest.fail("the bodies were never refused")
+
+        hold("/v1/predictions", "public")
+        assert client.post("/v1/ratings", json=event("ann", "a", 4, START)).status_code == 201
+        batch = {"ratings": [event(n, "a", 4, START) for n in range(2000)]}
+        assert client.post(_BATCH, json=batch).json()["recorded"] == 2000
+        hold(_BATCH, "secret")
+        assert client.post("/v1/ratings", json=event("bo", "a", 4, START)).status_code == 201
+
+
 def test_a_second_import_is_told_to_wait(server):
     with send(server, [head(_IMPORT, "Content-Length: 9", "Expect: 100-continue")]) as first:
         assert b" 100 " in first.recv(100)
@@ -160,6 +183,7 @@ def flood(server, request, count):
         assert readable(waiting, 25)
         with server.client() as client:
             assert client.get("/health/live").status_code == 200
+            assert client.get("/health/ready", timeout=10).status_code == 200
             assert client.get("/v1/trending").status_code == 200
     return Counter(answer_of(connection)[0] for connection in waiting)
 

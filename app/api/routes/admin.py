@@ -11,6 +11,7 @@ from pydantic import Field
 from app.api.access import Access
 from app.api.answers import json_response
 from app.api.fields import Input, Serial
+from app.api.proxy import path_prefix
 from app.api.routing import Routes, TheRuntime, TheService
 from app.api.runtime import Runtime
 from app.domain.jobs import Job
@@ -52,7 +53,7 @@ async def retrain(
     if query.wait:
         job = await _wait_for(runtime, request, job)
     view = await runtime.in_thread(partial(jobs.report, runtime.service, job))
-    headers = {"Location": f"/v1/admin/jobs/{job.id}"}
+    headers = {"Location": f"{path_prefix(request)}/v1/admin/jobs/{job.id}"}
     return json_response(view, 200 if job.is_finished else 202, headers)
 
 

@@ -9,6 +9,7 @@ from fastapi.responses import FileResponse
 
 from app.api.access import Access
 from app.api.answers import json_response
+from app.api.proxy import path_prefix
 from app.api.routing import Routes
 
 routes = Routes("OpenAPI", Access.PUBLIC)
@@ -23,7 +24,8 @@ _SECURITY_SCHEMES = {
 def get_schema(request: Request) -> Response:
     schema = request.app.openapi()
     schema["components"]["securitySchemes"] = _SECURITY_SCHEMES
-    return json_response(schema)
+    prefix = path_prefix(request)
+    return json_response({**schema, "servers": [{"url": prefix}]} if prefix else schema)
 
 
 @routes.add("GET", "/docs", include_in_schema=False)
