@@ -1,5 +1,6 @@
-"""ASGI middleware that gives every request an id, a log line and a timing metric."""
+"""ASGI middleware that gives every request an id, a log line and a timing, and answers HEAD."""
 
+import asyncio
 import logging
 import random
 import re
@@ -29,6 +30,8 @@ class RequestMiddleware:
             return
         # The server has decoded %2F, which would split an id in two. `Route` decodes each part.
         scope["path"] = scope["raw_path"].partition(b"?")[0].decode(errors="surrogateescape")
+        if scope["method"] == "HEAD":  # on a copy, since the server still needs to know
+            scope, send = {**scope, "method": "GET"}, _without_body(send)
         started_s, status, this_id = time.perf_counter(), 0, _request_id(scope)
         token = request_id.set(this_id.decode())
 
@@ -44,6 +47,10 @@ class RequestMiddleware:
             await self._app(scope, receive, send_with_id)
         except ClientDisconnect:
             status = _CLIENT_LEFT
+        except asyncio.CancelledError:  # by the server, when the time to drain has run out
+            if not status:
+                detail = "the service stopped before it had finished: send the request again"
+                await problem(detail, 503, {"Retry-After": "1"})(scope, receive, send_with_id)
         except Exception:
             _log.exception("the request failed")
             if status:  # too late to say so, except by breaking the connection
@@ -55,6 +62,17 @@ class RequestMiddleware:
             observe_request(*answered)
             self._request_log.add(*answered)
             request_id.reset(token)
+
+
+def _without_body(send: Send) -> Send:
+    """End the response after its headers, which also stops a stream such as an export."""
+
+    async def send_headers(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            await send(message)
+            await send({"type": "http.response.body"})
+
+    return send_headers
 
 
 def _request_id(scope: Scope) -> bytes:

@@ -1,11 +1,13 @@
 """Runs the application under uvicorn, with its trainer beside it."""
 
+import atexit
 import gc
 import logging
 import os
 import signal
 import socket
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -14,10 +16,10 @@ from typing import Any
 
 import uvicorn
 from uvicorn.config import STARTUP_FAILURE
-from uvicorn.supervisors import Multiprocess
 
 from app.api.access import is_loopback
 from app.api.protocol import HttpProtocol
+from app.api.workers import START_S, Workers
 from app.domain.errors import SetupError
 from app.logs import configure_logging
 from app.orphans import end_with_parent
@@ -26,8 +28,11 @@ from app.store.database import Database
 from app.store.migrate import migrate
 from app.training.process import supervised_trainer
 
-_DRAIN_S = 20
-_WORKER_START_S = 300
+# With the trainer's 5 s, these stay within the 30 s that Kubernetes allows after SIGTERM.
+_DRAIN_S, _CLOSE_S, _EXIT_S = 20, 3, 1
+# A load balancer must be the one to close an idle connection, or it may send a request into one
+# that we are closing. Most keep them for 60 s, and Google Cloud's for 600 s.
+_KEEP_ALIVE_S = 620
 
 _log = logging.getLogger(__name__)
 
@@ -47,6 +52,7 @@ def serve(
     configure_logging(settings)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # uvicorn raises it again once drained
     with ExitStack() as stack:
+        stack.push(_exit_soon_if_signalled)
         listener = stack.enter_context(_bind(host, port))
         database = Database(settings.database_url.get_secret_value())
         migrate(database)
@@ -64,13 +70,14 @@ def serve(
             http=HttpProtocol,
             ws="none",
             timeout_graceful_shutdown=_DRAIN_S,
-            timeout_worker_healthcheck=_WORKER_START_S,
+            timeout_worker_healthcheck=START_S,
+            timeout_keep_alive=_KEEP_ALIVE_S,
         )
         announce(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         if workers > 1:
             folder = stack.enter_context(TemporaryDirectory(prefix="driftrec-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            (pool := _Workers(config, sockets=[listener])).run()
+            (pool := Workers(config, listener, stop_within_s=_DRAIN_S + _CLOSE_S)).run()
             has_failed = any(worker.exitcode == STARTUP_FAILURE for worker in pool.processes)
         else:
             (server := uvicorn.Server(config)).run([listener])
@@ -79,12 +86,20 @@ def serve(
             raise SetupError("the service could not start: the log above says why")
 
 
-class _Workers(Multiprocess):
-    def terminate_all(self) -> None:
-        # While this copy is open, the port takes connections that nobody will answer.
-        for listener in self.sockets:
-            listener.close()
-        super().terminate_all()
+def _exit_soon_if_signalled(_kind: object, cause: BaseException | None, _trace: object) -> None:
+    """Python waits at exit for every pool's threads, and one may be in the middle of an import.
+    Its open transaction is rolled back, as after a crash."""
+    is_sigterm = isinstance(cause, SystemExit) and cause.code is None
+    if not is_sigterm and not isinstance(cause, KeyboardInterrupt):
+        return
+
+    def leave() -> None:
+        atexit._run_exitfuncs()  # which remove temporary folders
+        os._exit(0 if is_sigterm else 128 + signal.SIGINT)
+
+    timer = threading.Timer(_EXIT_S, leave)
+    timer.daemon = True
+    timer.start()
 
 
 def _bind(host: str, port: int) -> socket.socket:

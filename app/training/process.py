@@ -17,7 +17,7 @@ from app.settings import Settings
 
 _NICENESS = 10
 _RESTART_S = 1.0
-_GRACE_S = 8.0
+_GRACE_S = 5.0
 
 _log = logging.getLogger(__name__)
 

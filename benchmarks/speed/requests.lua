@@ -11,7 +11,7 @@ function init(args)
   math.randomseed(time_s)
   local pause_ms = tonumber(args[3])
   if pause_ms > 0 then
-    -- Exponential pauses make the arrivals a Poisson stream. uvicorn hangs up after 5 s.
+    -- Exponential pauses make the arrivals a Poisson stream. The bare server hangs up after 5 s.
     delay = function()
       return math.min(math.floor(0.5 - pause_ms * math.log(1 - math.random())), 3000)
     end

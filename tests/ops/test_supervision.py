@@ -1,9 +1,12 @@
 """How `serve` starts, keeps and ends its processes."""
 
+import gzip
 import http.client
 import re
 import socket
-from contextlib import closing
+import sqlite3
+import time
+from contextlib import ExitStack, closing
 
 import orjson
 import psutil
@@ -27,6 +30,17 @@ def is_refusing(port):
         return probe.connect_ex(("127.0.0.1", port)) != 0
 
 
+def begin(port, path, body):
+    """A POST whose route is now waiting for this body."""
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.putrequest("POST", path)
+    connection.putheader("Content-Length", len(body))
+    connection.putheader("Expect", "100-continue")
+    connection.endheaders()
+    assert b" 100 " in connection.sock.recv(100)
+    return connection
+
+
 def test_serve_restarts_its_trainer_and_leaves_no_orphan_when_killed(launch):
     server = launch(Server)
     trainer_of(server, 0).kill()
@@ -48,12 +62,7 @@ def test_sigterm_answers_the_request_under_way_and_takes_no_other(launch, sqlite
     server.wait_until_ready()
     family, sent = server.process.children(recursive=True), event("ann", "a", 4, START)
     body = orjson.dumps(sent)
-    with closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
-        connection.putrequest("POST", "/v1/ratings")
-        connection.putheader("Content-Length", len(body))
-        connection.putheader("Expect", "100-continue")
-        connection.endheaders()
-        assert b" 100 " in connection.sock.recv(100)  # the route is now waiting for the body
+    with closing(begin(server.port, "/v1/ratings", body)) as connection:
         server.process.terminate()
         eventually(lambda: is_refusing(server.port))
         connection.send(body)
@@ -62,6 +71,35 @@ def test_sigterm_answers_the_request_under_way_and_takes_no_other(launch, sqlite
     eventually(lambda: not any(map(is_alive, family)))
     assert "Traceback" not in server.log
     assert_stored_exactly(sqlite_url, [sent])
+
+
+def test_sigterm_ends_work_that_cannot_finish_within_30_seconds(launch, tmp_path):
+    """An import and a rating wait for a lock. Both kinds of server share the one wait."""
+    with ExitStack() as stack:
+        servers, requests = [], []
+        for workers in (1, 2):
+            url = f"sqlite:///{tmp_path}/{workers}.db"
+            servers.append(launch(Server, "--workers", workers, "--no-trainer", database_url=url))
+        for workers, server in enumerate(servers, 1):
+            server.wait_until_ready()
+            lock = stack.enter_context(closing(sqlite3.connect(tmp_path / f"{workers}.db")))
+            lock.execute("BEGIN IMMEDIATE")
+        for server in servers:
+            for path, body in {
+                "/v1/admin/import": gzip.compress(b"user,item\nann,a\n"),
+                "/v1/ratings": orjson.dumps(event("bo", "a", 4, START)),
+            }.items():
+                requests.append(stack.enter_context(closing(begin(server.port, path, body))))
+                requests[-1].send(body)
+            server.process.terminate()
+        deadline = time.monotonic() + 28  # the wait for the lock would end by itself at 30
+        for request in requests:
+            answer = request.getresponse()
+            assert (answer.status, b"send the request again" in answer.read()) == (503, True)
+        for server in servers:
+            assert server.process.wait(max(deadline - time.monotonic(), 0)) == 0
+            assert "Traceback" not in server.log
+    assert not list(tmp_path.glob("driftrec-upload-*"))
 
 
 def test_a_start_that_cannot_work_says_why_and_fails(tmp_path):

@@ -1,5 +1,7 @@
 """`--workers 2` on SQLite."""
 
+import time
+
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -82,3 +84,16 @@ def test_two_workers_share_a_file_add_up_their_metrics_and_end_with_serve(launch
     family = server.process.children(recursive=True)
     server.kill()
     eventually(lambda: not any(map(is_alive, family)))
+
+
+def test_a_frozen_worker_is_replaced_and_does_not_delay_a_dead_ones_replacement(launch):
+    server = launch(Server, "--workers", 2, "--no-trainer")
+    server.wait_until_ready()
+    frozen, dead = sorted(wait_for_both(server), key=lambda worker: worker.pid)
+    time.sleep(1.5)  # for the supervisor to hear that both have started
+    frozen.suspend()
+    dead.kill()
+    eventually(lambda: f"worker {dead.pid} ended with status -9" in server.log, 8)
+    assert is_alive(frozen)
+    eventually(lambda: not is_alive(frozen), 30)
+    assert not {frozen, dead} & set(wait_for_both(server))
