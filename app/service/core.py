@@ -1,5 +1,6 @@
 """What every use case is given."""
 
+import copy
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,10 +10,11 @@ from app.domain.values import Clock, system_clock
 from app.service.state.follower import Follower
 from app.service.state.serving import ServingState
 from app.settings import Settings
-from app.store import feed
+from app.store import feed, models
 from app.store.change_record import ChangeRecord
 from app.store.database import Database, Transaction
 from app.store.migrate import migrate
+from app.store.timeline import Timeline
 
 
 class Commit:
@@ -20,11 +22,11 @@ class Commit:
 
     def __init__(self, tx: Transaction, lane: int) -> None:
         self.tx, self.lane = tx, lane
-        self.posted: feed.Posted | None = None
+        self.receipt: feed.Receipt | None = None
 
     def post(self, record: ChangeRecord) -> None:
         """Once, and after every other lock has been taken."""
-        self.posted = feed.post(self.tx, self.lane, record)
+        self.receipt = feed.post(self.tx, self.lane, record)
 
 
 class Service:
@@ -52,5 +54,26 @@ class Service:
         """When the block has ended, its writes are durable and this process shows them."""
         with self.database.write() as tx:
             yield (commit := Commit(tx, self._lane))
-        if commit.posted:
-            self.follower.show_own(commit.posted)
+        if commit.receipt:
+            self.follower.show_own(commit.receipt)
+
+    @contextmanager
+    def commit_with_model(self) -> Iterator[tuple[Commit, ServingState]]:
+        """A commit that may store users' states: the database is sure to hold the same model.
+
+        Item numbers are not vouched for. Look up those that you store, in the transaction.
+        """
+        while True:
+            serving, model, _ = self.follower.loaded
+            with self.commit() as commit:
+                if models.exists(commit.tx, model):
+                    yield commit, serving
+                    return
+            self.follower.catch_up()
+
+    def on_one_timeline(self) -> Self:
+        """The service for a long task. If the database loses anything that the task has read, its
+        next snapshot or write raises `RewoundError`."""
+        service = copy.copy(self)
+        service.database = self.database.checked(Timeline().check)
+        return service

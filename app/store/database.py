@@ -1,47 +1,38 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
-import sqlite3
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any
+import copy
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING, Any, Self
 
 import orjson
-from sqlalchemy import URL, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy import URL, Connection, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError, InvalidRequestError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from app.domain.errors import SetupError, UnavailableError
 from app.store.query import Query
+from app.store.sqlite import Sqlite
+
+if TYPE_CHECKING:
+    from app.store.postgres import Postgres
 
 Row = tuple[Any, ...]
 Url = URL
 
-_LOCK_WAIT_S, _RETRY_S = 30, 0.002
-# On SQLite a read that turns into a write fails at once, whatever the timeout.
-_SQLITE_WRITE, _POSTGRES_WRITE = "BEGIN IMMEDIATE", "BEGIN ISOLATION LEVEL READ COMMITTED"
-_POSTGRES_DEFAULTS = {
-    "connect_timeout": "5",
-    "keepalives_idle": "15",
-    "keepalives_interval": "5",
-    "tcp_user_timeout": "30000",
-    "application_name": "driftrec",
+LOCK_WAIT_S = 30
+_POOL: dict[str, Any] = {
+    "isolation_level": "AUTOCOMMIT",  # transactions begin and end below, explicitly
+    "pool_reset_on_return": None,
+    "pool_use_lifo": True,
+    "pool_size": 12,
+    "pool_timeout": 5,
+    "hide_parameters": True,
 }
-_POSTGRES_SESSION = f"""
-    SET lock_timeout = '{_LOCK_WAIT_S}s';
-    -- A process that freezes, or whose machine vanishes, must not keep its locks.
-    SET idle_in_transaction_session_timeout = '120s';
-    SET tcp_keepalives_idle = 15;
-    SET tcp_keepalives_interval = 5;
-    SET tcp_user_timeout = 30000;
-    -- Plans for these small, hot statements take longer to compile than to run.
-    SET jit = off;
-    -- Every other level is on the disk before a commit returns.
-    SELECT set_config('synchronous_commit', 'on', false)
-    WHERE current_setting('synchronous_commit') = 'off'
-"""
 # SQLite reports a quota or a limit on a file's size as it does a broken disk.
 _CANNOT_GROW = ("SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
+_HOST_LIST = re.compile(r"^(postgres[^:]*://(?:[^/]*@)?)([^/?@]*,[^/?@]*)(?=[/?]|$)")
 
 
 class Transaction:
@@ -84,31 +75,21 @@ class Database:
         self.url = _parse_url(url)
         """Printing it hides the password."""
         self.is_sqlite = self.url.drivername == "sqlite"
-        self.begin_write = _SQLITE_WRITE if self.is_sqlite else _POSTGRES_WRITE
-        self.engine = create_engine(
-            self.url,
-            isolation_level="AUTOCOMMIT",  # transactions begin and end below, explicitly
-            pool_reset_on_return=None,
-            pool_use_lifo=True,
-            pool_size=12,
-            max_overflow=-1 if self.is_sqlite else 4,
-            pool_timeout=5,
-            hide_parameters=True,
-            connect_args={"timeout": _LOCK_WAIT_S} if self.is_sqlite else {},
-        )
-        event.listen(self.engine, "connect", _set_up_sqlite if self.is_sqlite else _set_up_postgres)
-        if not durable:
-            event.listen(self.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=OFF"))
-        driver = self.engine.dialect.loaded_dbapi
-        self._outages: tuple[type[Exception], ...] = (
-            driver.OperationalError,
-            driver.InterfaceError,
-            PoolTimeoutError,
-            DBAPIError,  # only connecting goes through SQLAlchemy, which wraps the driver's errors
-        )
-        if not self.is_sqlite:  # after a failover, a connection may lead to a standby
-            errors = driver.errors
-            self._outages += errors.ReadOnlySqlTransaction, errors.IdleInTransactionSessionTimeout
+        self._backend: Sqlite | Postgres
+        if self.is_sqlite:
+            self._backend = Sqlite(self.url, lock_wait_s=LOCK_WAIT_S, durable=durable, **_POOL)
+        else:
+            from app.store import postgres  # its driver takes a tenth of a second to import
+
+            self._backend = postgres.Postgres(self.url, lock_wait_s=LOCK_WAIT_S, **_POOL)
+        self.engine = self._backend.engine
+        self._check: Callable[[Transaction], None] | None = None
+
+    def checked(self, check: Callable[[Transaction], None]) -> Self:
+        """The same connections, with every snapshot and write starting with this check."""
+        database = copy.copy(self)
+        database._check = check
+        return database
 
     def read(self) -> AbstractContextManager[Transaction]:
         """Each statement sees what is committed when it starts."""
@@ -116,41 +97,64 @@ class Database:
 
     def snapshot(self) -> AbstractContextManager[Transaction]:
         """Every statement sees the same moment."""
-        isolation = "" if self.is_sqlite else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
-        return self._transaction(f"BEGIN{isolation}")
+        return self._transaction(self._backend.begin_snapshot)
 
     def write(self) -> AbstractContextManager[Transaction]:
         """Durable once the block has ended without an error."""
-        return self._transaction(self.begin_write)
+        return self._transaction(self._backend.begin_write)
 
     @contextmanager
-    def _transaction(self, begin: str | None) -> Iterator[Transaction]:
+    def _transaction(self, begin: Callable[[Any, Any], None] | None) -> Iterator[Transaction]:
+        outages = self._backend.outages
         try:
             connection = self.engine.raw_connection()
-        except self._outages as error:
+        except (*outages, DBAPIError, InvalidRequestError, PoolTimeoutError) as error:
             raise self.explain(error) from None
         try:
-            cursor: Any = connection.cursor()
-            if begin == _SQLITE_WRITE:
-                _insist(cursor, begin)
-            elif begin:
-                cursor.execute(begin)
-            yield Transaction(cursor, is_sqlite=self.is_sqlite)
+            cursor = self._backend.cursor(connection)
+            tx = Transaction(cursor, is_sqlite=self.is_sqlite)
+            if begin:
+                begin(connection, cursor)
+                if self._check:
+                    self._check(tx)
+            yield tx
             if begin:
                 cursor.execute("COMMIT")
-        except self._outages as error:
+        except outages as error:
             connection.invalidate()
             if not self.is_sqlite:
-                self.engine.dispose()  # after a restart, the idle connections are dead too
+                self.engine.dispose()  # the idle connections may lead to a former primary too
             raise self.explain(error) from None
         except BaseException:
             try:
                 connection.rollback()
-            except self._outages:
+            except outages:
                 connection.invalidate()
             raise
         finally:
             connection.close()
+
+    @contextmanager
+    def connection(self, *, write: bool) -> Iterator[Connection]:
+        """A write or a snapshot for work on the schema, which needs SQLAlchemy's own interface."""
+        begin = self._backend.begin_write if write else self._backend.begin_snapshot
+        with self._explained(), self.engine.connect() as connection:
+            try:
+                begin(connection.connection, connection.connection.cursor())
+                if not self.is_sqlite:  # such work takes as long as the data is large
+                    connection.exec_driver_sql("SET LOCAL statement_timeout = 0")
+                yield connection
+                connection.exec_driver_sql("COMMIT")
+            except BaseException:
+                connection.invalidate()
+                raise
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (*self._backend.outages, DBAPIError) as error:
+            raise self.explain(error) from None
 
     def explain(self, error: Exception) -> UnavailableError:
         original = getattr(error, "orig", error)
@@ -163,15 +167,17 @@ class Database:
             return UnavailableError(f"the database's disk is full, over quota or failing: {cause}")
         return UnavailableError(f"the database is unavailable: {cause}")
 
-    def scrub(self) -> None:
-        """Empty SQLite's write-ahead log, which may hold erased rows, unless it is being read."""
+    def vacuum(self) -> None:
+        """Rewrite a SQLite file, while its writers wait. SQLite overwrites a row that is deleted,
+        but not the copies that it left behind when it moved that row between pages."""
         if self.is_sqlite:
-            with suppress(sqlite3.OperationalError):
-                connection = sqlite3.connect(str(self.url.database), timeout=0.05)
-                try:
-                    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-                finally:
-                    connection.close()
+            with self._explained(), self.engine.connect() as connection:
+                connection.exec_driver_sql("VACUUM")
+
+    def empty_log(self, wait_s: float) -> bool:
+        """Empty SQLite's write-ahead log, which may hold erased rows. False if it stayed in use."""
+        with self._explained():
+            return not isinstance(self._backend, Sqlite) or self._backend.empty_log(wait_s)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -179,14 +185,14 @@ class Database:
 
 def _parse_url(text: str | URL) -> URL:
     try:
-        url = make_url(text)
+        url = _with_host_list(text) if isinstance(text, str) else text
     except (ArgumentError, ValueError):
         url = URL.create("unreadable")
     kind = url.drivername.partition("+")[0]
     if kind in ("postgres", "postgresql"):
         if "@" in (url.host or ""):  # or an error would name the password's end as the host
             raise SetupError("DRIFTREC_DATABASE_URL: write an @ in the password as %40")
-        query = {**_POSTGRES_DEFAULTS, **url.query}
+        query = dict(url.query)
         if "password" in query:  # where it would be printed
             url = url.set(password=str(query.pop("password")))
         return url.set(drivername="postgresql+psycopg", query=query)
@@ -197,34 +203,15 @@ def _parse_url(text: str | URL) -> URL:
     )
 
 
-def _insist(cursor: sqlite3.Cursor, statement: str) -> None:
-    """Try every few milliseconds while the file is locked. SQLite's own wait slows to a try every
-    100 ms, and so keeps missing the gaps between an import's chunks."""
-    deadline = time.monotonic() + _LOCK_WAIT_S
-    cursor.execute("PRAGMA busy_timeout=0")
-    try:
-        while True:
-            try:
-                cursor.execute(statement).fetchall()
-                return
-            except sqlite3.OperationalError as error:
-                if "locked" not in str(error) or time.monotonic() > deadline:
-                    raise
-            time.sleep(_RETRY_S)
-    finally:
-        cursor.execute(f"PRAGMA busy_timeout={1000 * _LOCK_WAIT_S}").fetchall()
-
-
-def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    # Processes that create the file together race for this switch.
-    _insist(connection.cursor(), "PRAGMA journal_mode=WAL")
-    connection.execute("PRAGMA synchronous=FULL")
-    connection.execute("PRAGMA secure_delete=ON")
-    connection.execute("PRAGMA cache_size=-16000")
-    connection.execute("PRAGMA wal_autocheckpoint=4000")
-    connection.execute(f"PRAGMA journal_size_limit={20 * 2**20}")
-
-
-def _set_up_postgres(connection: Any, _record: object) -> None:
-    connection.execute(_POSTGRES_SESSION)
-    connection.commit()
+def _with_host_list(text: str) -> URL:
+    """Parse a URL that may have libpq's `host:port,host:port`, which SQLAlchemy cannot read."""
+    match = _HOST_LIST.match(text)
+    if match is None:
+        return make_url(text)
+    servers = [make_url(f"postgresql://{server}") for server in match[2].split(",")]
+    return make_url(match[1] + text[match.end() :]).update_query_dict(
+        {
+            "host": ",".join(server.host or "" for server in servers),
+            "port": ",".join(str(server.port or 5432) for server in servers),
+        }
+    )

@@ -5,6 +5,7 @@ Here a writer takes the next position of a lane and holds that lane's row until 
 each lane is gapless and in order; with several lanes, writers seldom wait for each other.
 """
 
+import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ Cursor = list[int]
 
 _PAGE_ROWS = 64
 _PRUNED_BYTES = 2**20
+_random = random.SystemRandom()
 
 
 class PrunedError(Exception):
@@ -34,23 +36,46 @@ class Posted(NamedTuple):
     record: ChangeRecord
 
 
+class Mark(NamedTuple):
+    """One commit of a lane. After a failover, its position may come round again; its stamp not."""
+
+    position: int
+    stamp: int
+
+
+class Receipt(NamedTuple):
+    """What a writer has posted, with the lane's last commit before and after."""
+
+    posted: Posted
+    before: Mark
+    after: Mark
+
+
 _ADVANCE = Query(
     update(lanes)
     .where(lanes.c.lane == given("which"))
-    .values(position=lanes.c.position + 1, changes=lanes.c.changes + given("count"))
-    .returning(lanes.c.position)
+    .values(
+        position=lanes.c.position + 1,
+        changes=lanes.c.changes + given("count"),
+        stamp=given("new_stamp"),
+        previous_stamp=lanes.c.stamp,
+    )
+    .returning(lanes.c.position, lanes.c.previous_stamp)
 )
 _INSERT = Query(insert(feed))
-_ENDS = Query(select(lanes.c.position).order_by(lanes.c.lane))
+_MARKS = Query(select(lanes.c.position, lanes.c.stamp).order_by(lanes.c.lane))
 _CHANGES = Query(select(func.sum(lanes.c.changes)))
 _IN_LANE = feed.c.lane == given("lane")
+_PREVIOUS_STAMP = Query(
+    select(feed.c.previous_stamp).where(_IN_LANE, feed.c.position == given("position"))
+)
 _READ = Query(
-    select(feed.c.news)
+    select(feed.c.record)
     .where(_IN_LANE, feed.c.position.between(given("first"), given("last")))
     .order_by(feed.c.position)
 )
 _OLDEST = Query(
-    select(feed.c.position, func.length(feed.c.news))
+    select(feed.c.position, func.length(feed.c.record))
     .where(_IN_LANE, feed.c.position <= given("last"))
     .order_by(feed.c.position)
     .limit(2000)
@@ -58,14 +83,26 @@ _OLDEST = Query(
 _PRUNE = Query(delete(feed).where(_IN_LANE, feed.c.position <= given("last")))
 
 
-def post(tx: Transaction, lane: int, record: ChangeRecord) -> Posted:
-    position = tx.value(_ADVANCE, which=lane, count=record.events.size)
-    tx.run_each(_INSERT, [(lane, position, record.to_bytes())])
-    return Posted(lane, position, record)
+def post(tx: Transaction, lane: int, record: ChangeRecord) -> Receipt:
+    stamp = _random.getrandbits(63)
+    [(position, previous)] = tx.all(_ADVANCE, which=lane, count=record.events.size, new_stamp=stamp)
+    tx.run_each(_INSERT, [(lane, position, record.to_bytes(), previous)])
+    posted = Posted(lane, position, record)
+    return Receipt(posted, before=Mark(position - 1, previous), after=Mark(position, stamp))
+
+
+def marks(tx: Transaction) -> list[Mark]:
+    """Each lane's last commit."""
+    return list(map(Mark._make, tx.all(_MARKS)))
+
+
+def is_continued(tx: Transaction, lane: int, mark: Mark) -> bool:
+    """Whether the lane holds a commit that came straight after this one."""
+    return tx.first(_PREVIOUS_STAMP, lane=lane, position=mark.position + 1) == (mark.stamp,)
 
 
 def ends(tx: Transaction) -> Cursor:
-    return [position for (position,) in tx.all(_ENDS)]
+    return [mark.position for mark in marks(tx)]
 
 
 def changes(tx: Transaction) -> int:

@@ -73,13 +73,9 @@ def numbers(tx: Transaction, item_ids: Iterable[str]) -> dict[str, int]:
 
 
 def create(tx: Transaction, arrivals_us: Mapping[str, int]) -> dict[str, int]:
-    """The items' numbers. An item that exists is not locked, however popular it is."""
-    wanted = set(arrivals_us)
-    found = numbers(tx, wanted)
-    if missing := sorted(wanted - found.keys()):
-        tx.run_each(_CREATE, [(item_id, arrivals_us[item_id]) for item_id in missing])
-        found |= numbers(tx, missing)
-    return found
+    """Add these items, unless another writer just has. Returns their numbers."""
+    tx.run_each(_CREATE, sorted(arrivals_us.items()))
+    return numbers(tx, arrivals_us) if arrivals_us else {}
 
 
 def get_many(tx: Transaction, item_ids: Iterable[str], *, lock: bool = False) -> dict[str, Item]:

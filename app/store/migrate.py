@@ -1,15 +1,20 @@
 """Brings a database to this version's schema."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect
-from sqlalchemy.exc import DBAPIError
 
 from app.domain.errors import SetupError
 from app.store.database import Database
 from app.store.tables import metadata
 
-REVISION = "0002"
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+REVISION = "0003"
 """The newest migration. Knowing it here spares most starts the import of Alembic."""
 VERSION_TABLE = "driftrec_version"
 
@@ -18,50 +23,63 @@ _ADVISORY_LOCK = int.from_bytes(b"driftrec")
 
 def migrate(database: Database) -> bool:
     """Returns whether anything changed. Any number of processes may call this at once."""
-    try:
-        with database.engine.connect() as connection:
-            if _revision(connection) == REVISION:
-                return False
-            run = connection.exec_driver_sql
-            run(database.begin_write)
-            try:
-                if not database.is_sqlite:
-                    run("SET LOCAL lock_timeout = 0")
-                    run(f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})")
-                changed = _upgrade(connection)
-                run("COMMIT")
-            except BaseException:
-                connection.invalidate()
-                raise
-            return changed
-    except DBAPIError as error:
-        raise database.explain(error) from None
+    with database.connection(write=False) as connection:
+        if revision(connection) == REVISION:
+            return False
+    with schema_lock(database) as connection:
+        found = revision(connection)
+        upgrade(connection)
+    return found != REVISION
 
 
-def _revision(connection: Connection) -> str | None:
+@contextmanager
+def schema_lock(database: Database) -> Iterator[Connection]:
+    """A write transaction during which no other process migrates."""
+    with database.connection(write=True) as connection:
+        if not database.is_sqlite:
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})")
+        yield connection
+
+
+def revision(connection: Connection) -> str | None:
+    """The database's format, or None if driftrec has never opened it."""
     if not inspect(connection).has_table(VERSION_TABLE):
         return None
     return connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
 
 
-def _upgrade(connection: Connection) -> bool:
+def upgrade(connection: Connection, to: str = REVISION) -> None:
+    """Call under `schema_lock`."""
     from alembic import command
-    from alembic.config import Config
+
+    if (found := revision(connection)) is None:
+        _check_names_are_free(connection)
+    else:
+        check_known(found, "the database")
+    config = _config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, to)
+
+
+def check_known(found: str, what: str) -> None:
+    """Refuse a format that this version has no migration for."""
     from alembic.script import ScriptDirectory
 
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(scripts()).replace("%", "%%"))
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    found = _revision(connection)
-    if found is None:
-        _check_names_are_free(connection)
-    elif found not in known:
+    migrations = ScriptDirectory.from_config(_config()).walk_revisions()
+    if found not in {script.revision for script in migrations}:
         raise SetupError(
-            f"the database was written by a newer driftrec: its format is {found}, and this "
+            f"{what} was written by a newer driftrec: its format is {found}, and this "
             f"version reads up to {REVISION}. Upgrade driftrec; the database was not changed"
         )
-    command.upgrade(config, "head")
-    return found != REVISION
+
+
+def _config() -> "Config":
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(scripts()).replace("%", "%%"))
+    return config
 
 
 def _check_names_are_free(connection: Connection) -> None:

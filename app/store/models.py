@@ -21,6 +21,13 @@ class Control(NamedTuple):
     schedule_held: bool
 
 
+class ModelKey(NamedTuple):
+    """Names one model for good. After a failover, a version's number may be given out again."""
+
+    version: int
+    created_us: int | None
+
+
 class Version(NamedTuple):
     version: int
     created_us: int
@@ -34,12 +41,23 @@ _LOCK_CONTROL = Query(_CONTROL_ROW.with_for_update())
 _SET_CONTROL = Query(
     update(control).values(active_version=given("version"), schedule_held=given("held"))
 )
+_ACTIVE = Query(
+    select(control.c.active_version, models.c.created_us).outerjoin_from(
+        control, models, models.c.version == control.c.active_version
+    )
+)
+_CREATED = Query(select(models.c.created_us).where(models.c.version == given("version")))
 _VERSIONS = Query(select(models).order_by(models.c.version.desc()))
 _CURSOR = Query(select(models.c.feed_cursor).where(models.c.version == given("version")))
 _CHUNKS = Query(
     select(model_chunks.c.data)
     .where(model_chunks.c.version == given("version"))
     .order_by(model_chunks.c.chunk)
+)
+_CHUNK = Query(
+    select(model_chunks.c.data).where(
+        model_chunks.c.version == given("version"), model_chunks.c.chunk == given("number")
+    )
 )
 _INSERT, _INSERT_CHUNK = Query(insert(models)), Query(insert(model_chunks))
 _DELETE_OLDER = Query(delete(models).where(models.c.version < given("version")))
@@ -59,6 +77,14 @@ def get_control(tx: Transaction, *, lock: bool = False) -> Control:
 
 def set_control(tx: Transaction, new: Control) -> None:
     tx.run(_SET_CONTROL, version=new.active_version, held=new.schedule_held)
+
+
+def active(tx: Transaction) -> ModelKey:
+    return ModelKey._make(tx.all(_ACTIVE)[0])
+
+
+def exists(tx: Transaction, key: ModelKey) -> bool:
+    return key.version == UNTRAINED or tx.first(_CREATED, version=key.version) == (key.created_us,)
 
 
 def versions(tx: Transaction) -> list[Version]:
@@ -84,6 +110,10 @@ def stage_chunk(tx: Transaction, version: int, number: int, data: bytes) -> None
     if number == 0:
         tx.run(_DELETE_CHUNKS, version=version)
     tx.run_each(_INSERT_CHUNK, [(version, number, data)])
+
+
+def is_staged(tx: Transaction, version: int, number: int, data: bytes) -> bool:
+    return tx.first(_CHUNK, version=version, number=number) == (data,)
 
 
 def add(tx: Transaction, entry: Version) -> None:

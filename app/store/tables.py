@@ -85,6 +85,9 @@ lanes = Table(
     Column("position", BigInteger, nullable=False),
     # How many events have been added or removed through this lane.
     Column("changes", BigInteger, nullable=False),
+    # Each commit draws a stamp at random, which tells it from others that had the same position.
+    Column("stamp", BigInteger, nullable=False, server_default="0"),
+    Column("previous_stamp", BigInteger, nullable=False, server_default="0"),
 )
 
 feed = Table(
@@ -92,7 +95,8 @@ feed = Table(
     metadata,
     Column("lane", Integer, primary_key=True, autoincrement=False),
     Column("position", BigInteger, primary_key=True, autoincrement=False),
-    Column("news", LargeBinary, nullable=False),
+    Column("record", LargeBinary, nullable=False),
+    Column("previous_stamp", BigInteger, nullable=False, server_default="0"),
 )
 
 activity = Table(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import delete, func, or_, select, text, update
 
+from app.domain.errors import UnavailableError
 from app.store.database import Transaction
 from app.store.query import Query, among, given, upsert
 from app.store.tables import users
@@ -23,6 +24,14 @@ class User(NamedTuple):
     interest: bytes | None = None
 
 
+class UsersLockedError(UnavailableError):
+    """Another transaction holds these users' rows."""
+
+    def __init__(self, user_ids: set[str]) -> None:
+        super().__init__("the database is unavailable: another transaction has locked the user")
+        self.user_ids = user_ids
+
+
 _ONE = Query(select(users).where(users.c.user_id == given("id")))
 _MANY_ROWS = select(users).where(among(users.c.user_id, "ids"))
 _MANY = Query(_MANY_ROWS)
@@ -33,6 +42,19 @@ _LOCK = Query(
         SELECT unnest(CAST(:ids AS text[])), 0, {_BEFORE_ALL}, {_BEFORE_ALL}, 0
         ON CONFLICT (user_id) DO UPDATE SET revision = users.revision
         RETURNING {", ".join(User._fields)}
+    """),
+    on_sqlite=_MANY_ROWS,
+)
+# Only the insert can wait, for a writer that makes the same user. It comes first, and in order.
+_TRY_LOCK = Query(
+    text(f"""
+        WITH made AS (
+            INSERT INTO users (user_id, event_count, last_us, last_key, revision)
+            SELECT id, 0, {_BEFORE_ALL}, {_BEFORE_ALL}, 0 FROM unnest(CAST(:ids AS text[])) AS id
+            WHERE (SELECT 1 FROM users WHERE user_id = id) IS NULL
+            ON CONFLICT DO NOTHING RETURNING *
+        ), held AS (SELECT * FROM users WHERE user_id = ANY(:ids) FOR UPDATE SKIP LOCKED)
+        SELECT * FROM made UNION ALL SELECT * FROM held
     """),
     on_sqlite=_MANY_ROWS,
 )
@@ -71,10 +93,15 @@ def get_many(tx: Transaction, user_ids: Iterable[str]) -> dict[str, User]:
     return {row[0]: User._make(row) for row in tx.all(_MANY, ids=list(user_ids))}
 
 
-def lock(tx: Transaction, user_ids: Iterable[str]) -> dict[str, User]:
-    """Call once in a transaction. An unknown user has no events: save them, or roll back."""
+def lock(tx: Transaction, user_ids: Iterable[str], *, wait: bool = True) -> dict[str, User]:
+    """Call once in a transaction. An unknown user has no events: save them, or roll back.
+
+    Without `wait`, a row that is already locked raises `UsersLockedError`.
+    """
     ids = sorted(user_ids)
-    found = {row[0]: User._make(row) for row in tx.all(_LOCK, ids=ids)}
+    found = {row[0]: User._make(row) for row in tx.all(_LOCK if wait else _TRY_LOCK, ids=ids)}
+    if len(found) < len(ids) and not tx.is_sqlite:
+        raise UsersLockedError(set(ids) - found.keys())
     return {user_id: found.get(user_id) or User(user_id) for user_id in ids}
 
 

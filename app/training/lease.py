@@ -6,7 +6,8 @@ job's count of attempts, under a lock, so a skewed clock can waste work but neve
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from operator import attrgetter
 from typing import Self
 
 from app.domain.errors import UnavailableError
@@ -14,18 +15,23 @@ from app.domain.jobs import Job, Status
 from app.domain.values import SECOND_US
 from app.service.core import Service
 from app.store import feed, jobs, models
-from app.store.database import Transaction
+from app.store.database import Database, Transaction
+from app.store.timeline import RewoundError
 
 LEASE_US = 10 * SECOND_US
 MAX_ATTEMPTS = 4
 _HEARTBEAT_S = 0.5
+_EXTENDED_LEASE_US = 600 * SECOND_US
+
+_attempt = attrgetter("status", "attempts", "started_us")
+"""The start tells two attempts apart if a failover has lost one, and its number is used again."""
 
 Watch = Callable[[Job], None]
 """Is shown the job as it makes progress."""
 
 
 class LeaseLostError(Exception):
-    """Another trainer has taken the job over."""
+    """Another trainer has taken the job over, or the database has gone back in time."""
 
 
 def claimable(tx: Transaction, now_us: int) -> Job | None:
@@ -63,6 +69,9 @@ class Lease:
 
     def __init__(self, service: Service, job: Job, watch: Watch) -> None:
         self._service, self._watch = service, watch
+        self.service = service.on_one_timeline()
+        """For the job's own reads, so that it cannot publish what it learned from lost rows."""
+        self._length_us = LEASE_US
         self.job = job
         self._is_lost = False
         self._done = threading.Event()
@@ -76,7 +85,10 @@ class Lease:
         self._done.set()
         self._heart.join()
         if kind is not None:  # hand an unfinished job on at once
-            with suppress(UnavailableError, LeaseLostError), self.write() as tx:
+            with (
+                suppress(UnavailableError, LeaseLostError),
+                self._write(self._service.database) as tx,
+            ):
                 jobs.save(tx, self.job._replace(lease_until_us=None))
 
     def report(self, stage: str, share: float, objective: Sequence[float] | None = None) -> None:
@@ -86,15 +98,30 @@ class Lease:
         self.job = self.job._replace(stage=stage, progress=round(share, 3), objective=objective)
         self._watch(self.job)
 
-    @contextmanager
-    def write(self) -> Iterator[Transaction]:
+    def write(self) -> AbstractContextManager[Transaction]:
         """A transaction during which the job is certainly this trainer's."""
-        with self._service.database.write() as tx:
-            models.get_control(tx, lock=True)
-            stored = jobs.get(tx, self.job.id)
-            if stored is None or (stored.status, stored.attempts) != ("running", self.job.attempts):
-                raise LeaseLostError
-            yield tx
+        return self._write(self.service.database)
+
+    @contextmanager
+    def _write(self, database: Database) -> Iterator[Transaction]:
+        try:
+            with database.write() as tx:
+                models.get_control(tx, lock=True)
+                stored = jobs.get(tx, self.job.id)
+                if stored is None or _attempt(stored) != _attempt(self.job):
+                    raise LeaseLostError
+                yield tx
+        except RewoundError:
+            raise LeaseLostError from None
+
+    def extend(self) -> None:
+        """Call before a step that locks the whole database, and so stops the renewals."""
+        self._length_us = _EXTENDED_LEASE_US
+        self._renew()
+
+    def _renew(self) -> None:
+        with self.write() as tx:
+            jobs.save(tx, self.job._replace(lease_until_us=self._service.clock() + self._length_us))
 
     def finish(
         self, tx: Transaction, status: Status, reason: str | None, version: int | None
@@ -115,10 +142,7 @@ class Lease:
     def _beat(self) -> None:
         while not self._done.wait(_HEARTBEAT_S):
             try:
-                with self.write() as tx:
-                    jobs.save(
-                        tx, self.job._replace(lease_until_us=self._service.clock() + LEASE_US)
-                    )
+                self._renew()
             except UnavailableError:
                 continue
             except LeaseLostError:

@@ -2,45 +2,76 @@
 
 import time
 
+from app.domain.errors import UnavailableError
 from app.domain.jobs import Job
 from app.service.core import Service
 from app.store import feed, models, snapshots
 from app.store.database import Transaction
 from app.training.learn import Learned
-from app.training.lease import Lease
+from app.training.lease import Lease, LeaseLostError
 
 KEPT_VERSIONS = 5
+_READERS_WAIT_S = 10.0
 _TURN_S = 0.004
 """SQLite's writers do not queue: without a pause, one that waits may never get its turn."""
 
 
-def publish(service: Service, lease: Lease, learned: Learned, cursor: feed.Cursor) -> Job:
+def publish(lease: Lease, learned: Learned, cursor: feed.Cursor) -> Job:
+    """Store the model, make it active, and finish the job."""
     with lease.write() as tx:
         older = [entry.version for entry in models.versions(tx)]
-    version = max(older, default=models.UNTRAINED) + 1
-    for number, chunk in enumerate(models.chunks(learned.model)):
+    version, chunks = max(older, default=models.UNTRAINED) + 1, models.chunks(learned.model)
+    for number, chunk in enumerate(chunks):
         with lease.write() as tx:
+            _check_staged(tx, version, chunks[:number])
             models.stage_chunk(tx, version, number, chunk)
         time.sleep(_TURN_S)
 
-    job = lease.job
+    job, summary = lease.job, dict(learned.summary)
     with lease.write() as tx:
+        _check_staged(tx, version, chunks)
         control = models.get_control(tx)
         if job.scheduled and control.schedule_held:
             reason = "a rollback came while it ran"
             return lease.finish(tx, "skipped", reason, control.active_version)
-        models.add(tx, models.Version(version, service.clock(), cursor, dict(learned.summary)))
+        models.add(tx, models.Version(version, lease.service.clock(), cursor, summary))
         models.set_control(tx, models.Control(version, schedule_held=False))
         models.remove_before(tx, version if job.fresh else version - KEPT_VERSIONS + 1)
-        if job.fresh:  # no trace of an erased user may outlast the job
-            snapshots.clear(tx, up_to=snapshot_number(job))
-            while _tidy_some(tx):
-                pass
-        return lease.finish(tx, "succeeded", _shortfall(learned), version)
+        if not job.fresh:
+            return lease.finish(tx, "succeeded", _shortfall(learned), version)
+        # No trace of an erased user may outlast the job.
+        snapshots.clear(tx, up_to=snapshot_number(job))
+        while _tidy_some(tx):
+            pass
+    notes = filter(None, [_shortfall(learned), _scrub(lease)])
+    with lease.write() as tx:
+        return lease.finish(tx, "succeeded", "; ".join(notes) or None, version)
 
 
 def snapshot_number(job: Job) -> int:
-    return job.id * 100 + job.attempts
+    """Names an attempt's parts of the log. Unlike a job's id, it is not reused after a failover."""
+    return job.started_us or 0
+
+
+def _check_staged(tx: Transaction, version: int, chunks: list[bytes]) -> None:
+    """A failover loses the newest commits first, so if the last chunk is there, all are."""
+    if chunks and not models.is_staged(tx, version, len(chunks) - 1, chunks[-1]):
+        raise LeaseLostError
+
+
+def _scrub(lease: Lease) -> str | None:
+    """Remove the bytes of deleted rows from SQLite's files. Returns what prevented it, if any."""
+    database, cause = lease.service.database, "another connection went on reading"
+    if not database.is_sqlite:
+        return None
+    lease.extend()
+    try:
+        database.vacuum()
+        if database.empty_log(_READERS_WAIT_S):
+            return None
+    except UnavailableError as error:
+        cause = str(error)
+    return f"erased data may remain in the database's files, so run it again: {cause}"
 
 
 def tidy(service: Service) -> None:
@@ -61,6 +92,8 @@ def _tidy_some(tx: Transaction) -> bool:
 
 
 def _shortfall(learned: Learned) -> str | None:
+    if learned.objection:
+        return f"published because the run was fresh, though {learned.objection}"
     if learned.model.ratings.is_trained:
         return None
     if not learned.summary["events"]:

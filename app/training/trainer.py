@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import NoReturn, cast
 
 from threadpoolctl import threadpool_limits
@@ -15,6 +15,7 @@ from app.service.admin.versions import Summary
 from app.service.core import Service
 from app.store import feed, models
 from app.store.database import Transaction
+from app.store.timeline import RewoundError
 from app.training.learn import Learned, learn, nothing_learned
 from app.training.lease import Lease, LeaseLostError, Watch, claim
 from app.training.parts import LocalParts, Parts
@@ -31,11 +32,11 @@ _log = logging.getLogger(__name__)
 
 
 def run_job(service: Service, lease: Lease) -> Job | None:
-    """The finished job, or None if another trainer has taken it over."""
+    """The finished job, or None if it is no longer this trainer's."""
     try:
         with lease, threadpool_limits(1):
             try:
-                job = _train(service, lease)
+                job = _train(lease.service, lease)
             except LeaseLostError:
                 raise
             except Exception as error:
@@ -44,11 +45,11 @@ def run_job(service: Service, lease: Lease) -> Job | None:
                 cause = str(error) if is_known else f"{type(error).__name__}: {error}"
                 job = _end(lease, "failed", cause)
     except LeaseLostError:
-        _log.warning("job %d was taken over by another trainer", lease.job.id)
+        _log.warning(
+            "job %d was taken over by another trainer, or lost in a failover", lease.job.id
+        )
         return None
     _log.info("job %d %s: %s", job.id, job.status, job.reason or f"model {job.model_version}")
-    if job.fresh:
-        service.database.scrub()
     return job
 
 
@@ -67,10 +68,10 @@ def _train(service: Service, lease: Lease) -> Job:
             learned = nothing_learned()
         else:
             return _end(lease, "skipped", "there are no events to learn from")
-    if learned.objection:
+    if learned.objection and not lease.job.fresh:  # the old models may hold erased users
         return _end(lease, "skipped", learned.objection)
     lease.report("publishing", 0.95)
-    return publish(service, lease, learned, snapshot.cursor if snapshot else start_cursor)
+    return publish(lease, learned, snapshot.cursor if snapshot else start_cursor)
 
 
 def _active(tx: Transaction) -> Learned | None:
@@ -112,7 +113,8 @@ def retrain(service: Service, *, fresh: bool = False, watch: Watch = lambda job:
 
 def chores(service: Service) -> Iterator[int]:
     """What follows a new model. Yields how many users each step has brought up to date."""
-    yield from sweep(service)
+    with suppress(RewoundError):  # the next round of chores starts again
+        yield from sweep(service.on_one_timeline())
     tidy(service)
 
 

@@ -1,8 +1,10 @@
 """Erasing and merging. Afterwards a state is as if the user had only ever had what remains."""
 
+from contextlib import suppress
+
 from typing_extensions import TypedDict
 
-from app.domain.errors import InvalidInputError, NotFoundError
+from app.domain.errors import InvalidInputError, NotFoundError, UnavailableError
 from app.domain.events import Event, event_key
 from app.service.core import Service
 from app.service.events.revise import Change, revise
@@ -10,6 +12,8 @@ from app.service.state.readers import no_such_user
 from app.store import events, items, users
 from app.store.database import Transaction
 from app.store.events import StoredEvent
+
+_READERS_WAIT_S = 0.05
 
 
 class Merged(TypedDict):
@@ -20,10 +24,16 @@ class Merged(TypedDict):
     duplicate: int
 
 
-def erase(service: Service, user_id: str, *, item_id: str | None = None) -> None:
-    """All of a user's events, or those with one item."""
-    serving = service.serving
-    with service.commit() as commit:
+def erase(
+    service: Service,
+    user_id: str,
+    *,
+    item_id: str | None = None,
+    type: str | None = None,
+    event_id: str | None = None,
+) -> None:
+    """Erase a user's events: all of them, or those that match every field that is given."""
+    with service.commit_with_model() as (commit, serving):
         locked = users.lock(commit.tx, [user_id])
         doomed = events.of_user(commit.tx, user_id)
         if not doomed:
@@ -33,15 +43,19 @@ def erase(service: Service, user_id: str, *, item_id: str | None = None) -> None
             doomed = [event for event in doomed if event.item == number]
             if not doomed:
                 raise NotFoundError(f"item_id: the user has no event with the item {item_id!r}")
+        for field, value in (("type", type), ("event_id", event_id)):
+            doomed = [event for event in doomed if value in (None, getattr(event, field))]
+            if not doomed:
+                raise NotFoundError(f"{field}: the user has no such event with {value!r}")
         revise(commit, serving, Change(locked, removed=doomed))
-    service.database.scrub()
+    with suppress(UnavailableError):  # the erasure stands, and a fresh retrain does this again
+        service.database.empty_log(_READERS_WAIT_S)
 
 
 def merge(service: Service, user_id: str, *, source_user_id: str) -> Merged:
     if source_user_id == user_id:
         raise InvalidInputError("source_user_id: must not be the user who is merged into")
-    serving = service.serving
-    with service.commit() as commit:
+    with service.commit_with_model() as (commit, serving):
         locked = users.lock(commit.tx, [user_id, source_user_id])
         source = events.of_user(commit.tx, source_user_id)
         if not source:

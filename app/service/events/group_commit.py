@@ -1,17 +1,23 @@
 """Group commit: requests that arrive while one commit is being synced share the next."""
 
 import asyncio
+import time
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from app.domain.errors import UnavailableError
 from app.service.core import Service
 from app.service.events.record import Outcome, Submission, record
+from app.store.database import LOCK_WAIT_S
+from app.store.users import UsersLockedError
 
 MAX_WAITING_EVENTS = 100_000
 _GROUP_EVENTS = 2_000
 _GATHERING_TURNS = 4
+_ASIDE_THREADS = 4
+"""With the request threads, these must fit in a process's 16 connections."""
 
 
 class _Waiting(NamedTuple):
@@ -28,6 +34,9 @@ class GroupCommit:
         self._waiting_events = 0
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="recorder")
         self._draining: asyncio.Task[None] | None = None
+        self._aside: set[asyncio.Task[None]] = set()
+        self._aside_threads = ThreadPoolExecutor(_ASIDE_THREADS, thread_name_prefix="lock-waiter")
+        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def record(self, submission: Submission) -> list[Outcome]:
         if not submission.events:
@@ -44,7 +53,9 @@ class GroupCommit:
     async def close(self) -> None:
         if self._draining:
             await self._draining
+        await asyncio.gather(*self._aside)
         self._thread.shutdown()
+        self._aside_threads.shutdown()
 
     async def _drain(self) -> None:
         while self._queue:
@@ -67,16 +78,56 @@ class GroupCommit:
                 return
 
     async def _commit(self, group: list[_Waiting]) -> None:
-        submissions = [waiting.submission for waiting in group]
+        """One request's trouble is its own: the rest of the group is committed without it."""
+        while group:
+            try:
+                await self._record(self._thread, group, wait=False)
+                return
+            except UsersLockedError as error:
+                group = [each for each in group if not self._set_aside(each, error.user_ids)]
+            except Exception as error:
+                if isinstance(error, UnavailableError) or len(group) == 1:
+                    _fail(group, error)
+                    return
+                await self._commit(group[: len(group) // 2])
+                group = group[len(group) // 2 :]
+
+    def _set_aside(self, waiting: _Waiting, locked: set[str]) -> bool:
+        """If the request is for one of these users, let it wait in a commit of its own."""
+        user_id = next((e.user_id for e in waiting.submission.events if e.user_id in locked), None)
+        if user_id is None:
+            return False
+        self._waiting_events += len(waiting.submission.events)
+        task = asyncio.create_task(self._commit_alone(waiting, user_id))
+        self._aside.add(task)
+        task.add_done_callback(self._aside.discard)
+        return True
+
+    async def _commit_alone(self, waiting: _Waiting, user_id: str) -> None:
+        """A locked user's requests take turns, so that they hold one thread between them."""
+        deadline_s = time.monotonic() + LOCK_WAIT_S
         try:
-            outcomes = await asyncio.wrap_future(
-                self._thread.submit(record, self._service, submissions)
-            )
+            turn = self._turns.setdefault(user_id, asyncio.Lock())
+            async with turn:
+                if time.monotonic() > deadline_s:
+                    raise UsersLockedError({user_id})
+                await self._record(self._aside_threads, [waiting], wait=True)
         except Exception as error:
-            for waiting in group:
-                if not waiting.answer.done():
-                    waiting.answer.set_exception(error)
-        else:
-            for waiting, outcome in zip(group, outcomes, strict=True):
-                if not waiting.answer.done():
-                    waiting.answer.set_result(outcome)
+            _fail([waiting], error)
+        finally:
+            self._waiting_events -= len(waiting.submission.events)
+
+    async def _record(self, threads: Executor, group: list[_Waiting], *, wait: bool) -> None:
+        submissions = [waiting.submission for waiting in group]
+        outcomes = await asyncio.wrap_future(
+            threads.submit(record, self._service, submissions, wait=wait)
+        )
+        for waiting, outcome in zip(group, outcomes, strict=True):
+            if not waiting.answer.done():
+                waiting.answer.set_result(outcome)
+
+
+def _fail(group: list[_Waiting], error: Exception) -> None:
+    for waiting in group:
+        if not waiting.answer.done():
+            waiting.answer.set_exception(error)

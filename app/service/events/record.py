@@ -25,11 +25,15 @@ class Outcome(NamedTuple):
     time_us: int
 
 
-def record(service: Service, submissions: Sequence[Submission]) -> list[list[Outcome]]:
-    """Commit all of these events with their users' new states, or none."""
-    serving = service.serving
-    with service.commit() as commit:
-        change, outcomes = compare(commit.tx, submissions, serving.item_index.numbers)
+def record(
+    service: Service, submissions: Sequence[Submission], *, wait: bool = True
+) -> list[list[Outcome]]:
+    """Commit all of these events with their users' new states, or none.
+
+    Without `wait`, a user who is locked raises `UsersLockedError`.
+    """
+    with service.commit_with_model() as (commit, serving):
+        change, outcomes = compare(commit.tx, submissions, serving.item_index.numbers, wait=wait)
         if change.added or change.new_items:
             errors = revise(commit, serving, change)
             if errors.ratings:
@@ -38,24 +42,30 @@ def record(service: Service, submissions: Sequence[Submission]) -> list[list[Out
 
 
 def compare(
-    tx: Transaction, submissions: Sequence[Submission], known_items: Mapping[str, int]
+    tx: Transaction,
+    submissions: Sequence[Submission],
+    known_items: Mapping[str, int],
+    *,
+    wait: bool = True,
 ) -> tuple[Change, list[list[Outcome]]]:
     """Lock the users, create the items, and work out what the log lacks."""
     incoming = [event for submission in submissions for event in submission.events]
-    locked = users.lock(tx, {event.user_id for event in incoming})
-    unknown = {
+    locked = users.lock(tx, {event.user_id for event in incoming}, wait=wait)
+    arrivals_us = {
         event.item_id: arrival_us if event.time_us is None else event.time_us
         for batch, arrival_us in reversed(submissions)
         for event in reversed(batch)
-        if event.item_id not in known_items
     }
-    new_items = items.create(tx, unknown) if unknown else {}
+    # Never from memory: after a failover, a number that this process knows may be another item's.
+    numbers = items.numbers(tx, arrivals_us)
+    created = items.create(tx, {key: us for key, us in arrivals_us.items() if key not in numbers})
+    numbers |= created
 
     rows = [
         StoredEvent(
             event.user_id,
             event_key(event, arrival_us),
-            new_items[event.item_id] if event.item_id in new_items else known_items[event.item_id],
+            numbers[event.item_id],
             arrival_us if event.time_us is None else event.time_us,
             event.rating,
             event.weight,
@@ -79,7 +89,7 @@ def compare(
         locked,
         added=[row for key, row in latest.items() if row != stored.get(key)],
         removed=[row for key, row in stored.items() if row != latest[key]],
-        new_items=list(new_items.values()),
+        new_items=[n for key, n in numbers.items() if key in created or known_items.get(key) != n],
     )
     each = iter(outcomes)
     return change, [[next(each) for _ in submission.events] for submission in submissions]

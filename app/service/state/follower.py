@@ -1,73 +1,106 @@
-"""Keeps a process's `Live` in step with the database."""
+"""Keeps a process's `ServingState` in step with the database."""
 
 import logging
 import threading
 from contextlib import suppress
+from typing import NamedTuple
 
 from app.domain.errors import UnavailableError
 from app.service.state.serving import ServingState
 from app.store import feed, models
 from app.store.database import Database
+from app.store.timeline import RewoundError, Timeline
 
 POLL_S = 0.2
 
 _log = logging.getLogger(__name__)
 
 
+class Loaded(NamedTuple):
+    """A serving state, the stored model that it came from, and the history that it has seen."""
+
+    serving: ServingState
+    model: models.ModelKey
+    timeline: Timeline
+
+
 class Follower:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._live: ServingState | None = None
+        self._loaded: Loaded | None = None
         self._changing = threading.Lock()
         self._loading = threading.Lock()
 
     @property
     def serving(self) -> ServingState:
         """Take it once for a request, so that old states never meet new item vectors."""
-        return self._live or self.catch_up()
+        return self.loaded.serving
+
+    @property
+    def loaded(self) -> Loaded:
+        return self._loaded or self._reload(None)
 
     def catch_up(self) -> ServingState:
         """Afterwards, this process shows everything that was committed before."""
         with self._database.read() as tx:
-            version, ends = models.get_control(tx).active_version, feed.ends(tx)
-        serving = self._live
-        if serving is None or serving.version != version:
-            return self._replace(serving)
-        return serving if serving.cursor == ends else self._follow()
+            model, marks = models.active(tx), feed.marks(tx)
+        loaded = self._loaded
+        if loaded is None or loaded.model != model:
+            return self._reload(loaded).serving
+        serving, ends = loaded.serving, [mark.position for mark in marks]
+        is_current = loaded.timeline.marks == marks and serving.cursor == ends
+        return serving if is_current else self._follow()
 
-    def show_own(self, posted: feed.Posted) -> None:
-        """Called between a commit and its acknowledgement."""
+    def show_own(self, receipt: feed.Receipt) -> None:
+        """Apply this process's own commit, before it is acknowledged."""
+        posted = receipt.posted
         with self._changing:
-            serving = self._live
-            if serving is None or serving.cursor[posted.lane] >= posted.position:
+            if self._loaded is None:
                 return
-            is_next = serving.cursor[posted.lane] == posted.position - 1
+            serving, _, timeline = self._loaded
+            is_next = (
+                timeline.marks[posted.lane] == receipt.before
+                and serving.cursor[posted.lane] == receipt.before.position
+            )
             if is_next and not len(posted.record.changed_items):
                 serving.apply(posted)
+                timeline.marks[posted.lane] = receipt.after
                 return
         with suppress(UnavailableError):  # the commit stands, and the next poll will show it
             self._follow()
 
     def _follow(self) -> ServingState:
-        with self._changing, self._database.snapshot() as tx:
-            serving = self._live
-            assert serving is not None
-            with suppress(feed.PrunedError):
-                serving.follow(tx)
-                return serving
-        return self._replace(serving)
+        with self._changing:
+            loaded = self._loaded
+            assert loaded is not None
+            if self._read_feed(loaded):
+                return loaded.serving
+        return self._reload(loaded).serving
 
-    def _replace(self, old: ServingState | None) -> ServingState:
+    def _read_feed(self, loaded: Loaded) -> bool:
+        """Returns false if the database no longer holds the commits that lead on from here."""
+        with self._database.snapshot() as tx:
+            try:
+                loaded.timeline.check(tx)
+                loaded.serving.follow(tx)
+            except (feed.PrunedError, RewoundError) as error:
+                _log.info("reloading the model and the catalogue: %r", error)
+                return False
+        return True
+
+    def _reload(self, old: Loaded | None) -> Loaded:
         """Loading takes a while, during which the old model serves and takes writes."""
         with self._loading:
-            if self._live is old:
+            while self._loaded is old:
                 with self._database.snapshot() as tx:
-                    new = ServingState.load(tx)
-                with self._changing, self._database.snapshot() as tx, suppress(feed.PrunedError):
-                    new.follow(tx)
-                    self._live = new
-                    return new
-        return self.catch_up()
+                    new = Loaded(ServingState.load(tx), models.active(tx), Timeline())
+                    new.timeline.check(tx)
+                with self._changing:
+                    if self._read_feed(new):
+                        self._loaded = new
+                        return new
+        self.catch_up()
+        return self.loaded
 
     def poll(self, stop: threading.Event) -> None:
         last_trouble = None
