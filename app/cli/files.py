@@ -6,18 +6,19 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import IO, TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from app.cli.terminal import open_service, progress_bar
 from app.domain.errors import InvalidInputError
-from app.domain.events import Event
+from app.files.export import Format
 from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
 from app.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from app.service.admin.transfer import Report
+    from app.service.admin.transfer import Export, Report
+    from app.service.core import Service
 
 commands = typer.Typer()
 
@@ -26,6 +27,10 @@ Command = TypeVar("Command", bound=Callable[..., None])
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="The file to read.")]
 DryRun = Annotated[
     bool, typer.Option("--dry-run", help="Check the file and say how it reads; store nothing.")
+]
+Target = Annotated[Path | None, typer.Argument(dir_okay=False, help="By default, standard output.")]
+ExportFormat = Annotated[
+    Format | None, typer.Option(help="By default jsonl for a name ending in .jsonl, else csv.")
 ]
 
 
@@ -89,35 +94,37 @@ def _print(report: "Report", noun: str, outcomes: tuple[str, ...]) -> None:
 
 
 @commands.command()
-def export(
-    file: Annotated[
-        Path | None, typer.Argument(dir_okay=False, help="By default, standard output.")
-    ] = None,
-    format: Annotated[
-        Literal["csv", "jsonl"] | None,
-        typer.Option(help="By default jsonl for a name ending in .jsonl, else csv."),
-    ] = None,
-) -> None:
+def export(file: Target = None, format: ExportFormat = None) -> None:
     """Export every event, in a form that imports back to the same events."""
-    from app.files import write_events
-    from app.service.admin import stats, transfer
+    from app.service.admin import transfer
 
+    _export(transfer.export_events, "events", file, format)
+
+
+@commands.command("export-items")
+def export_items(file: Target = None, format: ExportFormat = None) -> None:
+    """Export the catalogue, in a form that imports back to the same catalogue."""
+    from app.service.admin import transfer
+
+    _export(transfer.export_items, "items", file, format)
+
+
+def _export(
+    read: "Callable[[Service, Format], Export]", noun: str, file: Path | None, format: Format | None
+) -> None:
     suffixes = {suffix.lower() for suffix in file.suffixes[-2:]} if file else set()
-    if format is None and ".xlsx" in suffixes:
+    if format is None and suffixes & {".xlsx", ".parquet", ".zip"}:
         raise InvalidInputError("export writes csv or jsonl; a spreadsheet opens the csv")
     format = format or ("jsonl" if suffixes & {".jsonl", ".ndjson", ".json"} else "csv")
     with open_service() as service, _output(file) as out, progress_bar() as progress:
-        total, count = max(stats.event_count(service), 1), 0
-
-        def counted() -> Iterator[Event]:
-            nonlocal count
-            for count, event in enumerate(transfer.all_events(service), 1):  # noqa: B007
-                yield event
-
-        for piece in write_events(counted(), format):
+        progress("reading", 0)
+        count, pieces = read(service, format)
+        lines = 0
+        for piece in pieces:
             out.write(piece)
-            progress("exporting", count / total)
-    print(f"Exported {count:,} events.", file=sys.stderr)
+            lines += piece.count(b"\n")
+            progress("exporting", lines / (count + 1))
+    print(f"Exported {count:,} {noun}.", file=sys.stderr)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from app.files.checked import CheckedFile
 from app.files.events import read_events
-from app.files.export import write_events
-from app.files.items import read_items
+from app.files.export import write_events, write_items
+from app.files.items import ItemRow, read_items
 
-__all__ = ["CheckedFile", "read_events", "read_items", "write_events"]
+__all__ = ["CheckedFile", "ItemRow", "read_events", "read_items", "write_events", "write_items"]

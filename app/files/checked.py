@@ -30,6 +30,8 @@ class CheckedFile(Generic[T]):
         """The first few skipped lines, each with its cause."""
         self.description: list[str] = []
         """How the file was read."""
+        self.advice = ""
+        """How to name other columns than those that were read."""
         self.resources = ExitStack()
         self._spool = self.resources.enter_context(TemporaryFile(buffering=MIB))  # noqa: SIM115
         self._unpack = unpack
@@ -60,13 +62,22 @@ class CheckedFile(Generic[T]):
     def report(self, table: Table, faults: list[Fault], *, skip: bool) -> None:
         """Stop at the first of these bad lines, or count them as skipped."""
         faults = sorted(faults, key=lambda fault: fault.line)
-        if faults and not skip:
-            raise InvalidInputError(
-                f"{table.explain(faults[0])}. Nothing was imported; "
-                f"--skip-bad-lines leaves out such {table.line_word}s"
-            )
         self.skipped += len(faults)
         self.problems += map(table.explain, faults[: _PROBLEMS_KEPT - len(self.problems)])
+        if faults and not skip:
+            if faults[0].column is not None:
+                self.require_a_good_line()
+            raise InvalidInputError(
+                f"{self.problems[0]}. Nothing was imported; "
+                f"--skip-bad-lines leaves out such {table.line_word}s"
+            )
+
+    def require_a_good_line(self) -> None:
+        """Fail if every line so far is bad, which most often means that the columns are wrong."""
+        if self.skipped and not self.count:
+            raise InvalidInputError(
+                f"{self.problems[0]}. Nothing was imported, and no line was good. {self.advice}"
+            )
 
 
 def _take(records: Iterator[T], count: int) -> list[T]:
@@ -87,7 +98,8 @@ def filling(
     """A new CheckedFile, which is closed if the check fails and left open if it passes."""
     try:
         with ExitStack() as on_failure:
-            yield on_failure.enter_context(CheckedFile(unpack, chunk_size))
+            yield (checked := on_failure.enter_context(CheckedFile(unpack, chunk_size)))
+            checked.require_a_good_line()
             on_failure.pop_all()
     except OSError as error:
         raise UnavailableError(

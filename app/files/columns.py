@@ -25,7 +25,7 @@ def _with_suffixes(words: str, suffixes: str) -> list[str]:
 
 USER_NAMES = (
     "userid", "user", "uid", *_with_suffixes(_PEOPLE, "id no number key uuid"), "username",
-    *_PEOPLE.split(), "sessionid", "session",
+    *_PEOPLE.split(), "sessionid", "session", "email", "customeremail", "billingemail",
 )  # fmt: skip
 ITEM_ID_NAMES = (
     *_with_suffixes(_THINGS, "id"), "iid", "sku", "stockcode", "parentasin", "asin", "isbn",
@@ -109,6 +109,14 @@ class Schema:
                     f"give its name or position with {role.flag}"
                 )
         return {role.name: layout[role.name] for role in self.roles if role.name in layout}
+
+    def advice(self, table: Table, layout: Layout) -> str:
+        """Say which columns were read, and which options choose others."""
+        flags = [role.flag for role in self.roles if hasattr(ReadOptions, f"{role.name}_column")]
+        return (
+            f"The columns were read as {'; '.join(describe_columns(table, layout))}. "
+            f"Give each a name, a position or `none` with {', '.join(flags)}"
+        )
 
     def _chosen_columns(self, table: Table) -> Layout:
         layout = {}

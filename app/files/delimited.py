@@ -139,6 +139,8 @@ def _split_carefully(
 
 def _repair(line: str, delimiter: str, error: csv.Error) -> Row | str:
     """The cells of a line that breaks the rules of quoting, or why it has none."""
+    if '\\"' in line and (rows := _split_lines([line.replace('\\"', '""')], delimiter)):
+        return rows[0]  # MySQL escapes a quote with a backslash
     if line.count('"') % 2:
         return "a quote is opened and never closed"
     if "field limit" in str(error):

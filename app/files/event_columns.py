@@ -19,6 +19,7 @@ from app.files.columns import (
 )
 from app.files.dates import is_clock
 from app.files.options import ReadOptions
+from app.files.shops import order_table
 from app.files.table import Block, Cell, Table
 from app.files.times import looks_like_time
 
@@ -37,7 +38,7 @@ _TYPE_NAMES = (
 _TIME = Role("time", _TIME_NAMES)
 _ROLES = (
     Role("user", USER_NAMES, required=True),
-    Role("item", (*ITEM_ID_NAMES, *ITEM_WORDS), required=True),
+    Role("item", (*ITEM_ID_NAMES, *ITEM_WORDS, "lineitemsku"), required=True),
     Role("rating", _RATING_NAMES),
     _TIME,
     Role("type", _TYPE_NAMES),
@@ -66,7 +67,7 @@ def _holds(table: Table, column: int, test: Callable[[Cell], bool]) -> bool:
 
 def arrange(table: Table, schema: Schema) -> tuple[Table, Layout]:
     """Find the columns, describe them, and undo what a source does in its own way."""
-    layout = schema.find_columns(table)
+    table, layout = order_table(table, schema.find_columns(table), schema.options)
     free = [column for column in range(len(table.names)) if column not in layout.values()]
     if "time" not in layout and schema.options.time_column is None:
         layout |= _other_time_column(table, free)

@@ -18,6 +18,7 @@ from app.files.event_columns import arrange, event_schema
 from app.files.formats import open_table
 from app.files.numbers import NumberReader
 from app.files.options import ReadOptions
+from app.files.selection import Selection
 from app.files.table import Block, Cell, Fault, Table, show
 from app.files.times import TimeReader
 
@@ -31,6 +32,7 @@ _DEFAULTS = {
 }  # fmt: skip
 """The roles in the order of Event's fields, each with its value where a file has no such column."""
 _TYPES_LISTED = 12
+_RATING_LEVELS = 22  # no rating, and 0 to 10 in halves
 
 _Columns = dict[str, Sequence[Any]]
 
@@ -57,14 +59,17 @@ def read_events(
         if table.names:
             table, layout = arrange(table, schema)
             reader = _BlockReader(table, layout, options, rating_range, now_us)
+            selection = Selection(table, layout, options, rating_range)
+            checked.advice = schema.advice(table, layout)
             for block in table.blocks():
-                columns, faults = reader.read(block)
-                checked.report(table, faults, skip=options.skip_bad_lines)
+                columns, faults = reader.read(selection.apply(block))
                 _mark_timeless(columns, repeats)
                 checked.add(columns, len(columns["user"]))
+                checked.report(table, faults, skip=options.skip_bad_lines)
                 progress(block.progress)
             repeats.number()
-            checked.description = table.description + reader.notes() + _timeless_note(repeats)
+            checked.description = [*table.description, *selection.notes(), *reader.notes()]
+            checked.description += _timeless_note(repeats)
         progress(1.0)
     return checked
 
@@ -129,13 +134,20 @@ class _BlockReader:
         self._ratings = ratings = NumberReader(options.decimal, ahead["rating"])
         self._weights = weights = NumberReader(options.decimal, ahead["weight"])
         self._types = Counter[str | None]()
+        self._levels = Counter[float | None]()
         self._users = ids.IdReader(table, layout["user"])
         self._items = ids.IdReader(table, layout["item"])
         verbatim = table.verbatim
+
+        def read_rating(cell: Cell) -> float | None:
+            if is_missing(cell) or (rating := ratings.read(cell)) == options.unrated:
+                return None
+            return rating_range.check(rating)
+
         per_cell: dict[str, Callable[[Cell], Any]] = {
             "user": self._users.read,
             "item": self._items.read,
-            "rating": lambda c: None if is_missing(c) else rating_range.check(ratings.read(c)),
+            "rating": read_rating,
             "type": ids.read_exact_label if verbatim else ids.read_label,
             "weight": lambda c: 1.0 if is_missing(c) else check_weight(weights.read(c)),
             "event_id": ids.read_exact_label if verbatim else ids.read_optional_id,
@@ -156,6 +168,8 @@ class _BlockReader:
             columns = {role: [values[index] for index in good] for role, values in columns.items()}
         if len(self._types) <= _TYPES_LISTED:
             self._types.update(columns.get("type", ()))
+        if len(self._levels) <= _RATING_LEVELS:
+            self._levels.update(columns.get("rating", ()))
         return columns, [*block.faults, *faults.values()]
 
     def _read_column(self, role: str, column_cells: Sequence[Cell]) -> Sequence[Any]:
@@ -197,6 +211,9 @@ class _BlockReader:
         notes = [f"{subject}: {note}" for subject, note in by_subject.items()]
         if self._ratings.saw_decimal_comma or self._weights.saw_decimal_comma:
             notes.append("decimal mark: comma")
+        levels = [level for level, _ in self._levels.most_common() if level is not None]
+        if len(levels) > 2 and levels[0] == min(levels) == 0:
+            notes.append("0 is the commonest rating: if it means no rating, pass --unrated 0")
         if types := [show(type) for type, _ in self._types.most_common() if type is not None]:
             more = " and others" if len(self._types) > _TYPES_LISTED else ""
             notes.append(f"types: {', '.join(types[:_TYPES_LISTED])}{more}")

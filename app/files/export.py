@@ -1,8 +1,10 @@
-"""Events as CSV or JSON Lines that import back to exactly the same events."""
+"""Events and items as CSV or JSON Lines that import back exactly."""
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -11,13 +13,19 @@ import orjson
 from app.domain.batches import batched
 from app.domain.events import Event
 from app.domain.values import format_optional_time
-from app.files.ids import protect
+from app.files.ids import protect, unprotect
 
 _NAMES = ("user_id", "item_id", "rating", "timestamp", "type", "weight", "event_id")
-_PIECE_EVENTS = 2000
+ITEM_NAMES = (
+    "item_id", "title", "categories", "available", "boost", "boost_until", "published_at",
+    "available_until", "metadata",
+)  # fmt: skip
+_PIECE_EVENTS, _PIECE_ITEMS = 2000, 200
+
+Format = Literal["csv", "jsonl"]
 
 
-def write_events(events: Iterable[Event], format: Literal["csv", "jsonl"]) -> Iterator[bytes]:
+def write_events(events: Iterable[Event], format: Format) -> Iterator[bytes]:
     """UTF-8, in pieces of some thousand events."""
     batches = batched(events, _PIECE_EVENTS)
     return _write_csv(batches) if format == "csv" else map(_json_lines, batches)
@@ -55,3 +63,43 @@ def _json_lines(events: list[Event]) -> bytes:
         pairs = zip(_NAMES, values, strict=True)
         lines.append(orjson.dumps({name: value for name, value in pairs if value is not None}))
     return b"\n".join(lines) + b"\n"
+
+
+def write_items(items: Iterable[Mapping[str, Any]], format: Format) -> Iterator[bytes]:
+    """UTF-8, in pieces. Each item is given as GET /v1/items/{id} shows it."""
+    if format == "csv":
+        yield _csv_lines([ITEM_NAMES])
+    for batch in batched(items, _PIECE_ITEMS):
+        if format == "csv":
+            yield _csv_lines(
+                [_item_cell(name, item[name]) for name in ITEM_NAMES] for item in batch
+            )
+        else:
+            yield b"".join(orjson.dumps(item) + b"\n" for item in batch)
+
+
+def _item_cell(name: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return protect(_quoted(value) if name == "title" else value)
+    # Where the list separator is ";", a spreadsheet would start a cell, perhaps a formula, there.
+    return re.sub(r";(?! ?\w)", r"\\u003b", orjson.dumps(value).decode())
+
+
+def _quoted(title: str) -> str:
+    """The title as a JSON string, if a CSV cell would lose it: empty, or with line breaks."""
+    is_plain = title and title.isprintable() and _unquoted(title) == title
+    return title if is_plain else orjson.dumps(title).decode()
+
+
+def _unquoted(text: str) -> str:
+    with suppress(orjson.JSONDecodeError):
+        if text.startswith('"') and _quoted(title := str(orjson.loads(text))) == text:
+            return title
+    return text
+
+
+def read_exported_title(cell: str) -> str:
+    """The title that `write_items` wrote into this CSV cell."""
+    return _unquoted(unprotect(cell) or cell)

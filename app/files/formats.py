@@ -13,13 +13,13 @@ from app.files.columns import Schema
 from app.files.encoding import detect_encoding
 from app.files.grid import find_header, first_rows, read_grid
 from app.files.json_records import read_json_table
-from app.files.source import TextFile, first_bytes, unpacked
+from app.files.parquet import read_parquet_table
+from app.files.source import ZIP_MARK, TextFile, first_bytes, unpacked
 from app.files.table import Table, show, show_all
 
-_ZIP_MARK = b"PK\x03\x04"
+_PARQUET_MARK = b"PAR1\x15"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"PAR1\x15": "Parquet",
     b"SQLite format 3\0": "an SQLite database",
     b"%PDF-": "a PDF document",
     b"BZh91AY": "compressed with bzip2",
@@ -40,14 +40,15 @@ _OBJECT_LINE = re.compile(r".*(\},? *(\n|\Z)|\n\{|\Z)")
 @contextmanager
 def open_table(path: Path, schema: Schema) -> Iterator[Table]:
     wanted = schema.options.format
-    with unpacked(path) as (plain, was_gzip):
+    with unpacked(path) as (plain, packing):
         start = first_bytes(plain)
-        packing = ", gzip" if was_gzip else ""
-        if wanted == "xlsx" or (wanted is None and start.startswith(_ZIP_MARK)):
+        if wanted == "xlsx" or (wanted is None and start.startswith(ZIP_MARK)):
             from app.files.workbook import open_sheets
 
             with open_sheets(plain) as sheets:
                 yield _sheet_table(sheets, schema, packing)
+        elif wanted == "parquet" or (wanted is None and start.startswith(_PARQUET_MARK)):
+            yield read_parquet_table(plain, [f"format: parquet{packing}"])
         else:
             _refuse_other_formats(start)
             yield _text_table(plain, schema, packing)
@@ -57,7 +58,7 @@ def _refuse_other_formats(start: bytes) -> None:
     for mark, name in _OTHER_FORMATS.items():
         if start.startswith(mark):
             raise InvalidInputError(
-                f"the file is {name}: save it as CSV, JSON Lines, a JSON array or xlsx"
+                f"the file is {name}: save it as CSV, JSON Lines, a JSON array, xlsx or Parquet"
             )
 
 

@@ -39,7 +39,7 @@ def protect(text: str) -> str:
     return text
 
 
-def _unprotect(text: str) -> str | None:
+def unprotect(text: str) -> str | None:
     """The id, if this is exactly what `protect` makes of one. Other apostrophes are text."""
     if len(text) > 2 and text[0] == text[-1] == "'":
         inner = text[1:-1].replace(";'", ";")
@@ -68,7 +68,7 @@ def read_id(cell: Cell) -> str:
         raise InvalidInputError("stands for a missing value, and is no id")
     if _ROUNDED.fullmatch(text):
         raise InvalidInputError("has been rounded by a spreadsheet: keep ids in a column of text")
-    return read_exact_id(_unprotect(text) or text)
+    return read_exact_id(unprotect(text) or text)
 
 
 def are_plain_ids(cells: Sequence[Cell]) -> bool:
@@ -102,7 +102,7 @@ def read_optional_id(cell: Cell) -> str | None:
 def read_label(cell: Cell) -> str | None:
     """A word such as an event's type, which unlike an id has one spelling of its accents."""
     label = read_optional_id(cell)
-    if label is None or _unprotect(str(cell).strip()):
+    if label is None or unprotect(str(cell).strip()):
         return label
     return parse_id(unicodedata.normalize("NFC", label))
 

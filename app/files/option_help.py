@@ -3,7 +3,7 @@
 _COLUMN = "a name, a position from 1, or `none`."
 
 _FORMAT_HELP = {
-    "format": "csv (with any delimiter), jsonl, json or xlsx.",
+    "format": "csv (with any delimiter), jsonl, json, xlsx or parquet.",
     "encoding": "Such as utf-8 or cp1252.",
     "delimiter": "comma, semicolon, tab, pipe, space, or the characters themselves.",
     "sheet": "The workbook's sheet.",
@@ -22,6 +22,9 @@ EVENT_OPTIONS = {
     "type_column": f"The event's type: {_COLUMN}",
     "weight_column": f"The weight: {_COLUMN}",
     "event_id_column": f"The event's id: {_COLUMN}",
+    "exclude_type": "Leave out the events of this type. Repeatable.",
+    "rating_type": "Only events of this type have a rating. Repeatable.",
+    "unrated": "The number that stands for no rating, such as 0.",
     **_FORMAT_HELP,
 }
 
@@ -29,5 +32,7 @@ ITEM_OPTIONS = {
     "item_column": EVENT_OPTIONS["item_column"],
     "title_column": f"The title: {_COLUMN}",
     "categories_column": f"The categories: {_COLUMN}",
+    "published_at_column": f"When the item is published: {_COLUMN}",
+    "available_until_column": f"When the item expires: {_COLUMN}",
     **_FORMAT_HELP,
 }

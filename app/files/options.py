@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from app.domain.errors import InvalidInputError
 
-FORMATS = ("csv", "jsonl", "json", "xlsx")
+FORMATS = ("csv", "jsonl", "json", "xlsx", "parquet")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = ("point", "comma")
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -31,6 +31,11 @@ class ReadOptions:
     event_id_column: str | None = None
     title_column: str | None = None
     categories_column: str | None = None
+    published_at_column: str | None = None
+    available_until_column: str | None = None
+    exclude_type: list[str] | None = None
+    rating_type: list[str] | None = None
+    unrated: float | None = None
     date_order: str | None = None
     decimal: str | None = None
     timezone: str | None = None

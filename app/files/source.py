@@ -1,6 +1,8 @@
 """From a path to numbered lines of text, whatever the compression, encoding and line ends."""
 
 import gzip
+import lzma
+import re
 import shutil
 import zlib
 from collections.abc import Iterator
@@ -9,11 +11,16 @@ from io import TextIOWrapper
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, NamedTuple
+from zipfile import BadZipFile, ZipFile, is_zipfile
 
 from app.domain.errors import InvalidInputError
 from app.files.limits import MIB, check_expansion, check_record_length
+from app.files.table import show, show_all
 
 _GZIP_MARK = b"\x1f\x8b"
+ZIP_MARK = b"PK\x03\x04"
+_NO_TABLE = re.compile(r"(^|/)(\.|__MACOSX/|(readme|licen[cs]e)[^/]*$|$)", re.IGNORECASE)
+"""Names in a zip archive: hidden files, notes and folders."""
 _PIECE_CHARS = 32 * 1024
 
 
@@ -75,18 +82,22 @@ def first_bytes(path: Path) -> bytes:
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[tuple[Path, bool]]:
-    """The content as a file that can be read many times, and whether it came as gzip."""
+def unpacked(path: Path) -> Iterator[tuple[Path, str]]:
+    """The content as a file that can be read many times, and a remark on how it was packed."""
     with TemporaryDirectory(prefix="driftrec-") as scratch:
         with _open(path) as file:
             if not path.is_file():  # a pipe
                 path = Path(scratch, "copy")
                 with path.open("wb") as copy:
                     shutil.copyfileobj(file, copy)
+        packing = ""
         if first_bytes(path).startswith(_GZIP_MARK):
-            yield _gunzip(path, Path(scratch, "unpacked")), True
-        else:
-            yield path, False
+            path, packing = _gunzip(path, Path(scratch, "gunzipped")), ", gzip"
+        if first_bytes(path).startswith(ZIP_MARK) and is_zipfile(path):
+            target = Path(scratch, "unzipped")
+            if name := _unzip(path, target):
+                path, packing = target, f", {show(name)} in a zip archive{packing}"
+        yield path, packing
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -105,3 +116,27 @@ def _gunzip(path: Path, target: Path) -> Path:
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InvalidInputError(f"the gzip file is damaged or cut short: {error}") from None
     return target
+
+
+def _unzip(path: Path, target: Path) -> str | None:
+    """Copy out the archive's one table and return its name, or None if this is a workbook."""
+    try:
+        with ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if not _NO_TABLE.search(name)]
+            if any(name == "[Content_Types].xml" or name.startswith("xl/") for name in names):
+                return None
+            if len(names) != 1:
+                raise InvalidInputError(
+                    f"the zip archive must hold one table, but holds {show_all(names) or 'none'}: "
+                    "unpack it, and import each file by itself"
+                )
+            check_expansion(path.stat().st_size, archive.getinfo(names[0]).file_size)
+            with archive.open(names[0]) as packed, target.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)  # zipfile stops at the stated size
+            return names[0]
+    except (BadZipFile, EOFError, RuntimeError, ValueError, lzma.LZMAError, zlib.error) as error:
+        if isinstance(error, InvalidInputError):
+            raise
+        raise InvalidInputError(
+            f"the zip archive is damaged or has a password ({show(str(error))})"
+        ) from None

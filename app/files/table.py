@@ -2,14 +2,17 @@
 
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from app.domain.batches import batched
 from app.domain.errors import InvalidInputError
 
 Cell = Any
 """Text in a CSV file; also a number or a boolean in a sheet; any JSON value, or ABSENT."""
 Row = Sequence[Cell]
+Rows = Iterator[tuple[int, list[Cell]]]
+"""Rows that may be edited, each with its line number."""
 LookAhead = Callable[[], Iterator[Cell]]
 """Reads one column from the top, for a cell whose meaning depends on the others."""
 
@@ -18,6 +21,7 @@ ABSENT = ...
 
 BLOCK_ROWS = 2000
 SAMPLE_ROWS = 50
+_REWRITTEN_ROWS = 200  # fewer than a block's, since a product's row may hold a long description
 
 
 class AmbiguousError(InvalidInputError):
@@ -75,6 +79,33 @@ class Table:
 
     def look_ahead(self, column: int) -> LookAhead:
         return lambda: (cell for block in self.blocks() for cell in block.columns[column])
+
+    def rewrite_rows(
+        self, rewrite: Callable[[Rows], Rows], note: str, added: Sequence[str] = ()
+    ) -> "Table":
+        """This table with its rows passed through `rewrite`, which appends the `added` columns."""
+        names = [*self.names, *added]
+
+        def blocks() -> Iterator[Block]:
+            faults: list[Fault] = []
+            progress = 0.0
+
+            def rows() -> Rows:
+                nonlocal progress
+                for block in self.blocks():
+                    faults.extend(block.faults)
+                    progress = block.progress
+                    yield from zip(block.lines, map(list, block.rows), strict=True)
+
+            for batch in batched(rewrite(rows()), _REWRITTEN_ROWS):
+                lines, cells = zip(*batch, strict=True)
+                yield Block(lines, [*zip(*cells, strict=True)], faults, progress)
+                faults = []
+            yield Block([], [()] * len(names), faults, 1.0)
+
+        sample = next(blocks()).rows[:SAMPLE_ROWS]
+        description = [*self.description, note]
+        return replace(self, names=names, sample=sample, blocks=blocks, description=description)
 
     def label(self, column: int) -> str:
         return f"column {show(self.names[column]) if self.names[column] else column + 1}"

@@ -88,8 +88,7 @@ def _reading() -> Iterator[None]:
         if isinstance(error.__cause__, DriftrecError):  # and wraps ours in its own
             raise error.__cause__ from None
         raise InvalidInputError(
-            f"the file is not an xlsx workbook, or is damaged ({show(str(error))}); "
-            "a zip archive must be unpacked first"
+            f"the file is not an xlsx workbook or a zip archive, or is damaged ({show(str(error))})"
         ) from None
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 from typing_extensions import TypedDict
 
-from app.domain.errors import NotFoundError
-from app.domain.items import Item, ItemChange, ItemFields, default_fields
+from app.domain.errors import InvalidInputError, NotFoundError
+from app.domain.items import Item, ItemChange, ItemFields, check_metadata, default_fields
 from app.domain.values import format_optional_time
+from app.files import ItemRow
 from app.service import cursors
 from app.service.core import Service
 from app.service.pace import leave_event_loop
@@ -39,7 +40,7 @@ class Saved(TypedDict):
     unchanged: int
 
 
-def save(service: Service, changes: Sequence[ItemChange]) -> tuple[Saved, list[ItemView]]:
+def save(service: Service, changes: Sequence[ItemChange | ItemRow]) -> tuple[Saved, list[ItemView]]:
     """Set these fields, creating or restoring the items; all or none."""
     item_ids = {change.item_id for change in changes}
     with service.commit() as commit:
@@ -47,8 +48,12 @@ def save(service: Service, changes: Sequence[ItemChange]) -> tuple[Saved, list[I
         items.create(commit.tx, dict.fromkeys(new, service.clock()))
         before = items.get_many(commit.tx, item_ids, lock=True)
         after = dict(before)
-        for item_id, fields in changes:
-            after[item_id] = after[item_id]._replace(**fields, deleted=False)
+        for change in changes:
+            item = after[change.item_id]
+            fields = (
+                _merged(change, item.metadata) if isinstance(change, ItemRow) else change.fields
+            )
+            after[item.item_id] = item._replace(**fields, deleted=False)
         changed = [item for key, item in after.items() if key in new or item != before[key]]
         if changed:
             items.save(commit.tx, changed)
@@ -57,7 +62,29 @@ def save(service: Service, changes: Sequence[ItemChange]) -> tuple[Saved, list[I
     counts = Saved(
         created=created, updated=len(changed) - created, unchanged=len(after) - len(changed)
     )
-    return counts, list(map(_view, after.values()))
+    return counts, list(map(view, after.values()))
+
+
+def check_rows(service: Service, rows: Sequence[ItemRow]) -> None:
+    """Fail as `save` would, if a row and the stored item together have too much metadata."""
+    with service.database.read() as tx:
+        stored = items.get_many(tx, {row.item_id for row in rows if row.metadata_keys})
+    metadata = {item_id: item.metadata for item_id, item in stored.items()}
+    for row in rows:
+        before = metadata.get(row.item_id, {})
+        metadata[row.item_id] = _merged(row, before).get("metadata", before)
+
+
+def _merged(row: ItemRow, stored_metadata: dict[str, Any]) -> ItemFields:
+    fields = row.over(stored_metadata)
+    try:
+        if stored_metadata and row.metadata_keys:
+            check_metadata(fields["metadata"])
+    except InvalidInputError as error:
+        raise InvalidInputError(
+            f"the metadata of {row.item_id!r}, with the keys that it has already, {error}"
+        ) from None
+    return fields
 
 
 def update(service: Service, item_id: str, fields: ItemFields, *, delete: bool = False) -> ItemView:
@@ -66,7 +93,7 @@ def update(service: Service, item_id: str, fields: ItemFields, *, delete: bool =
         item = item._replace(**fields, deleted=delete)
         items.save(commit.tx, [item])
         commit.post(ChangeRecord.of_items([item.number]))
-    return _view(item)
+    return view(item)
 
 
 def delete(service: Service, item_id: str) -> None:
@@ -76,7 +103,7 @@ def delete(service: Service, item_id: str) -> None:
 
 def get(service: Service, item_id: str) -> ItemView:
     with service.database.read() as tx:
-        return _view(_present(items.get_many(tx, [item_id]), item_id))
+        return view(_present(items.get_many(tx, [item_id]), item_id))
 
 
 def page(
@@ -86,7 +113,7 @@ def page(
     with service.database.read() as tx:
         found = items.page(tx, after=after, limit=limit + 1, search=search, category=category)
     more = cursors.seal_id("catalogue", found[limit - 1].item_id) if len(found) > limit else None
-    return ItemPage(items=list(map(_view, found[:limit])), next_cursor=more)
+    return ItemPage(items=list(map(view, found[:limit])), next_cursor=more)
 
 
 def find_item(service: Service, item_id: str) -> tuple[ServingState, int]:
@@ -110,7 +137,7 @@ def _no_such_item(item_id: str) -> NotFoundError:
     return NotFoundError(f"item_id: no item has the id {item_id!r}")
 
 
-def _view(item: Item) -> ItemView:
+def view(item: Item) -> ItemView:
     return ItemView(
         item_id=item.item_id,
         title=item.title,

@@ -96,3 +96,64 @@ def test_a_catalogue_file_sets_only_its_own_columns(api):
 def test_a_form_upload_is_told_how_to_send_the_file(local):
     assert local.post("/v1/admin/import", files={"file": b"a,b"}).status_code == 415
     assert upload(local, "a,b", date_order="backwards").status_code == 422
+
+
+def test_an_export_is_one_moment_though_users_are_merged_while_it_is_copied(api, monkeypatch):
+    api.tell(event(user, "a", 3, START + n) for n, user in enumerate(["ann", "bo", "zoe"]))
+    before = api.get("/v1/admin/export").content
+    as_given = transfer.events.as_given
+
+    def merge_after_the_first_user(tx, user_ids):
+        if user_ids == ["bo"]:
+            api.call("POST", "/v1/users/ann/merge", {"source_user_id": "zoe"})
+        return as_given(tx, user_ids)
+
+    monkeypatch.setattr(transfer, "_EXPORT_USERS", 1)
+    monkeypatch.setattr(transfer.events, "as_given", merge_after_the_first_user)
+    export = transfer.export_events(api.service, "csv")
+    assert api.read("users", "ann")["event_count"] == 2
+    monkeypatch.setattr(api.service.database, "_transaction", None)  # reading needs no database
+    assert (export.records, b"".join(export.pieces)) == (3, before)
+    monkeypatch.undo()
+
+
+@pytest.mark.parametrize("format", ["csv", "jsonl"])
+def test_export_then_import_gives_the_same_catalogue(api, start, tmp_path, format):
+    dates = {"published_at": "2024-04-25T00:00:00Z", "available_until": "2031-01-01T00:00:00Z"}
+    api.call("PUT", "/v1/items/007", {"title": "=1", "metadata": {"a": [1]}, "boost": 2} | dates)
+    api.call("PUT", "/v1/items/b", {"categories": ["x|y"], "available": False})
+    api.call("PUT", "/v1/items/gone", {})
+    api.call("DELETE", "/v1/items/gone")
+    exported = api.get("/v1/admin/export-items", params={"format": format})
+    assert exported.headers["X-Item-Count"] == "2"
+    other = start(f"sqlite:///{tmp_path / 'other.db'}")
+    assert upload(other, exported.content, "import-items").json()["created"] == 2
+    assert other.read("items") == api.read("items")
+    api.call("PATCH", "/v1/items/007", {"metadata": {"extra": 1}})
+    assert upload(api, exported.content, "import-items").json()["updated"] == 1
+    assert other.read("items") == api.read("items")
+
+
+def test_an_update_of_prices_or_stock_leaves_the_rest_alone(api):
+    full = "id,name,tags,Published,In stock?,price,sale\na,Lamp,x,1,0,40,35\nb,Draft,x,-1,0,5,4\n"
+    upload(api, full, "import-items")
+    upload(api, "id,price,sale\na,45,\n", "import-items")
+    lamp = api.read("items", "a")
+    assert (lamp["title"], lamp["categories"], lamp["available"]) == ("Lamp", ["x"], False)
+    assert lamp["metadata"] == {"Published": 1, "In stock?": 0, "price": 45}
+    upload(api, "id,In stock?\na,1\nb,1\n", "import-items")
+    assert [item["available"] for item in api.read("items")["items"]] == [True, False]
+
+
+def test_metadata_that_would_grow_too_large_stores_nothing(local, monkeypatch):
+    monkeypatch.setattr("app.files.items.CHUNK_ITEMS", 1)
+    local.call("PUT", "/v1/items/a", {"metadata": {"plot": "x" * 10_000}})
+    answer = upload(local, f"id,review\nb,good\na,{'y' * 10_000}\n", "import-items")
+    assert (answer.status_code, "metadata of 'a'" in answer.json()["detail"]) == (422, True)
+    assert len(local.read("items")["items"]) == 1
+
+
+def test_options_that_repeat_or_are_numbers_pass_over_http(local):
+    content = "user,item,type,rating\nann,a,shown,\nann,b,seen,\nann,c,rate,0\n"
+    assert upload(local, content, exclude_type=["shown", "seen"], unrated=0).json()["rows"] == 1
+    assert json.loads(local.get("/v1/admin/export?format=jsonl").text).get("rating") is None

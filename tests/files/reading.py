@@ -59,7 +59,12 @@ def events(content, **options):
 
 
 def items(content, **options):
-    return dict(read(content, check_items, **options).records)
+    """The fields that the file sets in an empty catalogue, by item."""
+    found = {}
+    for row in read(content, check_items, **options).records:
+        fields = found.setdefault(row.item_id, {})
+        fields |= row.over(fields.get("metadata", {}))
+    return found
 
 
 def xlsx(*rows, edit=lambda sheet: None):

@@ -132,3 +132,52 @@ def test_personalize_interactions():
         Event("196", "242", 3.0, us(2024, 4, 25, 10), "rate"),
         Event("196", "302", None, us(2024, 4, 25, 10), "click"),
     ]
+
+
+PRICES = "USER_ID,ITEM_ID,EVENT_TYPE,EVENT_VALUE\n1,a,rate,4\n1,b,purchase,{}\n1,c,shown,\n"
+
+
+@pytest.mark.parametrize("price", [120, 4.99])
+def test_a_value_that_may_be_a_price_stops_the_import_and_each_option_settles_it(price):
+    content = PRICES.format(price)
+    with pytest.raises(InvalidInputError, match=r"line 3.*price.*--rating-column none"):
+        events(content, skip_bad_lines=True)
+    for options, ratings in [
+        ({"rating_column": "none"}, [None, None, None]),
+        ({"rating_type": ["rate"]}, [4, None, None]),
+        ({"rating_column": "EVENT_VALUE"}, [4, price, None]),
+    ]:
+        assert [event.rating for event in events(content, **options)] == ratings
+
+
+def test_a_large_value_is_a_rating_only_on_a_declared_scale():
+    with pytest.raises(InvalidInputError, match="price"):
+        events("user,item,value\n1,a,80\n")
+    assert events("user,item,value\n1,a,80\n", rating_range=RatingRange(0, 100))[0].rating == 80
+
+
+def test_types_that_are_left_out_are_counted_and_not_checked():
+    reading = read(PRICES.format("free"), exclude_type=["purchase", "shown"])
+    assert [event.item_id for event in reading.records] == ["a"]
+    assert "left out: 2 events of type 'purchase', 'shown'" in reading.description
+    with pytest.raises(InvalidInputError, match="--type-column"):
+        events("user,item\n1,a\n", exclude_type=["shown"])
+
+
+def test_book_crossings_zero_can_mean_no_rating():
+    content = '"User-ID";"ISBN";"Book-Rating"\n' + "".join(
+        f'"7";"0{n}X";"{rating}"\n' for n, rating in enumerate([0, 5, 0, 8])
+    )
+    assert any("--unrated 0" in note for note in read(content).description)
+    found = events(content, unrated=0, rating_range=RatingRange(1, 10))
+    assert [event.rating for event in found] == [None, 5, None, 8]
+
+
+@pytest.mark.parametrize("skip", [False, True])
+def test_a_file_with_no_good_line_fails_with_advice_that_works(skip):
+    content = "7,Some Game,purchase,1.0,0\n7,Some Game,play,12.5,0\n"
+    with pytest.raises(InvalidInputError, match=r"rating: column 3.*--type-column") as caught:
+        events(content, skip_bad_lines=skip)
+    assert "--skip-bad-lines" not in str(caught.value)
+    play = events(content, type_column="3", weight_column="4")[1]
+    assert play[:6] == ("7", "Some Game", None, None, "play", 12.5)

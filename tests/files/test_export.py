@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.domain.events import Event
-from app.domain.values import MAX_RATING, MAX_WEIGHT, MIN_WEIGHT
-from app.files import write_events
-from tests.files.reading import NOW_US, events, us
+from app.domain.values import MAX_RATING, MAX_WEIGHT, MIN_WEIGHT, format_optional_time
+from app.files import write_events, write_items
+from tests.files.reading import NOW_US, events, items, us
 
 FORMULAS = ["=1+1", "+1", "-1+1", "@SUM(A1)", " =1", '"=1', "a;=1", '="1"', "\uff1d1"]
 AWKWARD = [*FORMULAS, *"'\",; \\|:\ufeff\u2028", "007", "NA", "#N/A", "Total", "1.2E+15", "e\u0301"]
@@ -69,3 +69,40 @@ def test_export_streams(format):
     source = (Event("u", "i", None, n) for n in range(100_000))
     assert all(itertools.islice(write_events(source, format), 2))
     assert next(source).time_us < 10_000
+
+
+texts = st.lists(st.sampled_from([*AWKWARD, *"\r\n\t\xa0a", '""', '"\\n"']), max_size=3).map(
+    "".join
+)
+times = st.none() | st.integers(us(1, 1, 1), us(9999, 1, 1))
+stored_items = st.fixed_dictionaries(
+    {
+        "title": st.none() | texts,
+        "categories": st.lists(ids | st.just("a > b"), max_size=3, unique=True),
+        "available": st.booleans(),
+        "boost": st.floats(1e-6, 1e6),
+        "metadata": st.dictionaries(
+            texts | st.just("status"), texts | st.none() | st.just("draft")
+        ),
+        **dict.fromkeys(["boost_until_us", "published_at_us", "available_until_us"], times),
+    }
+)
+
+
+@pytest.mark.parametrize("format", ["csv", "jsonl"])
+@settings(derandomize=True, database=None, deadline=None, max_examples=100)
+@given(st.dictionaries(ids, stored_items, max_size=3))
+def test_export_then_import_gives_the_same_items(format, catalogue):
+    views = [
+        {"item_id": item_id}
+        | {
+            name.removesuffix("_us"): format_optional_time(value) if "_us" in name else value
+            for name, value in fields.items()
+        }
+        for item_id, fields in catalogue.items()
+    ]
+    content = b"".join(write_items(views, format))
+    assert items(content) == catalogue
+    for delimiter in ",;" if format == "csv" else "":
+        rows = csv.reader(io.StringIO(content.decode()), delimiter=delimiter)
+        assert not [cell for row in rows for cell in row if cell.startswith(tuple("=+-@"))]

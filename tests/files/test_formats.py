@@ -5,12 +5,16 @@ import gzip
 import io
 import json
 import random
+import sys
 from datetime import datetime
+from decimal import Decimal
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import pytest
 
 from app.domain.errors import InvalidInputError
 from app.domain.events import Event
+from tests.conftest import unavailable
 from tests.files.reading import check_events, events, items, read, us, xlsx
 
 NAMES = ["user_id", "item_id", "rating", "timestamp"]
@@ -24,6 +28,14 @@ EXPECTED = [
 
 def table(delimiter=",", rows=(NAMES, *ROWS)):
     return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def zipped(files):
+    file = io.BytesIO()
+    with ZipFile(file, "w", ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return file.getvalue()
 
 
 CSV = table()
@@ -54,6 +66,8 @@ FILES = {
     "jsonl": "\n".join(map(json.dumps, RECORDS)),
     "json": json.dumps(RECORDS),
     "indented json": json.dumps(RECORDS, indent=2),
+    "zip": zipped({"a/": "", "a/log.csv": CSV, "a/README.txt": "x", "__MACOSX/._log.csv": "x"}),
+    "zipped xlsx": zipped({"log.xlsx": xlsx(NAMES, *ROWS)}),
     "xlsx": xlsx(NAMES, *ROWS),
     "xlsx with dates": xlsx(NAMES, *[[*r[:3], datetime.fromisoformat(r[3])] for r in ROWS]),
     "xlsx with a title": xlsx(["Ratings"], [], NAMES, ROWS[0], [], ROWS[1]),
@@ -142,12 +156,14 @@ def test_a_number_shown_with_leading_zeros_keeps_them():
     ("content", "cause"),
     [
         (b"PAR1\x15\x04", "Parquet"),
+        (zipped({"a.csv": CSV, "b.csv": CSV}), "one table, but holds 'a.csv', 'b.csv'"),
+        (zipped({"a.csv": CSV}).replace(b"a.csv", b"b.csv", 1), "zip archive is damaged"),
         (b"\xd0\xcf\x11\xe0", r"old \.xls"),
         (b"PK\x03\x04rest", "not an xlsx workbook"),
         (gzip.compress(CSV.encode())[:-9], "gzip file is damaged or cut short"),
         (json.dumps(RECORDS)[:-1], "cut short"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_other_and_damaged_files_are_named(content, cause):
     with pytest.raises(InvalidInputError, match=cause):
@@ -185,3 +201,44 @@ def test_quoted_cells_survive_the_seams_between_pieces(delimiter):
     file = io.StringIO()
     csv.writer(file, delimiter=delimiter).writerows([("item_id", "title"), *titles.items()])
     assert {id: fields["title"] for id, fields in items(file.getvalue()).items()} == titles
+
+
+@pytest.fixture
+def arrow():
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        unavailable("pyarrow is not installed")
+    return pyarrow
+
+
+def parquet(arrow, **columns):
+    arrow.parquet.write_table(arrow.table(columns), file := io.BytesIO(), row_group_size=1)
+    return file.getvalue()
+
+
+def test_parquet_events(arrow):
+    content = parquet(
+        arrow,
+        user=arrow.array(["007", "Zoë"]).dictionary_encode(),
+        item=[1, 2],
+        rating=arrow.array([3.7, float("nan")], arrow.float32()),
+        time=arrow.array([1_714_039_200_000_001_999, 0], arrow.timestamp("ns", "Europe/Paris")),
+    )
+    assert events(content) == [
+        Event("007", "1", 3.7, us(2024, 4, 25, 10) + 1),
+        Event("Zoë", "2", None, 0),
+    ]
+    with pytest.raises(InvalidInputError, match="Parquet file is damaged"):
+        events(content[:-20])
+
+
+def test_parquet_items(arrow):
+    content = parquet(arrow, id=[b"a"], tags=[["x", "y"]], size=[{"cm": Decimal("1.5")}])
+    assert items(content) == {"a": {"categories": ["x", "y"], "metadata": {"size": {"cm": 1.5}}}}
+
+
+def test_parquet_without_its_package_names_the_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(InvalidInputError, match=r'pip install "\.\[parquet\]"'):
+        events(b"PAR1\x15\x04")

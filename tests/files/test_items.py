@@ -3,7 +3,7 @@ import json
 import pytest
 
 from app.domain.errors import InvalidInputError
-from tests.files.reading import items, xlsx
+from tests.files.reading import items, us, xlsx
 
 NAMES = ["id", "title", "genres", "available", "price", "ean"]
 ROW = ["007", "Amélie, again", "Comedy|Romance", False, 9.5, "0123"]
@@ -47,6 +47,9 @@ def test_words_of_a_title_are_neither_header_nor_delimiter(title):
         ("genres", "a|b, c|a", ["a", "b, c"]),
         ("tags", "['a', 'b']", ["a", "b"]),
         ("genres", '[{"id": 1, "name": "a"}]', ["a"]),
+        ("genre:token_seq", "Comedy Drama", ["Comedy", "Drama"]),
+        ("categories:token_seq", "'Board Games', 'Toys'", ["Board Games", "Toys"]),
+        ("categories:token_seq", "Fast Food, Bars", ["Fast Food", "Bars"]),
         ("category", "Home, Garden & Tools", ["Home, Garden & Tools"]),
     ],
 )
@@ -119,6 +122,40 @@ def test_personalize_items():
     assert items(content) == {
         "1": {
             "categories": ["Action", "Comedy", "Film"],
+            "published_at_us": 1_570_003_267_000_000,
             "metadata": {"CREATION_TIMESTAMP": 1570003267},
         }
     }
+
+
+def test_recbole_items():
+    found = items(
+        "item_id:token\tmovie_title:token_seq\tclass:token_seq\n1\tUp Now\tComedy Drama\n"
+    )
+    assert (found["1"]["title"], found["1"]["categories"]) == ("Up Now", ["Comedy", "Drama"])
+
+
+def test_quotes_escaped_with_a_backslash():
+    content = '"ISBN";"Book-Title"\n"01";"The \\"Best\\"; Of"\n"02";"Plain"\n'
+    assert items(content) == {"01": {"title": 'The "Best"; Of'}, "02": {"title": "Plain"}}
+
+
+@pytest.mark.parametrize(
+    ("first", "last"), [("published_at", "available_until"), ("Created At", "expiration_date")]
+)
+def test_the_two_dates_are_fields_and_stay_in_the_metadata(first, last):
+    found = items(f"id,{first},{last}\na,2024-04-25,2031-05-01\nb,,0000-00-00 00:00:00\n")
+    assert (found["a"]["published_at_us"], found["a"]["available_until_us"]) == (
+        us(2024, 4, 25),
+        us(2031, 5, 1),
+    )
+    assert found["a"]["metadata"] == {first: "2024-04-25", last: "2031-05-01"}
+    assert found["b"]["published_at_us"] is found["b"]["available_until_us"] is None
+
+
+@pytest.mark.parametrize("cell", ["1998", "soon", "03/04/2024"])
+def test_a_date_column_that_cannot_be_read_is_metadata_unless_it_was_asked_for(cell):
+    content = f"id,published_at\na,{cell}\n"
+    assert list(items(content)["a"]) == ["metadata"]
+    with pytest.raises(InvalidInputError, match="line 2, column 'published_at'"):
+        items(content, published_at_column="published_at")

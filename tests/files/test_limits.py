@@ -42,6 +42,12 @@ def workbook_with(name, old, new):
     return file.getvalue()
 
 
+def zip_of(content):
+    with ZipFile(file := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
+        archive.writestr("log.csv", content)
+    return file.getvalue()
+
+
 def sheet_with(xml):
     return workbook_with(SHEET, b"</sheetData>", xml + b"</sheetData>")
 
@@ -58,6 +64,7 @@ TOO_LARGE = {
     "deeply nested line": (lambda: b'{"a":' * 100_000 + b"1" + b"}" * 100_000, "64 deep"),
     "deeply nested array": (lambda: b"[" * 30 * MIB, "64 deep"),
     "zip bomb": (lambda: sheet_with(b" " * 40 * MIB), "200 times"),
+    "zipped table": (lambda: zip_of(b"a,1\n" * 10 * MIB), "200 times"),
     "long sheet row": (lambda: sheet_with(b"<row>" + b"<c/>" * MIB + b"</row>"), "too large"),
     "far sheet row": (lambda: sheet_with(b'<row r="2000000000"/>'), "1,048,576 rows"),
 }

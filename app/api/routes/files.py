@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import orjson
 from fastapi import HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import Field, create_model
+from pydantic import Field, FiniteFloat, create_model
 
 from app.api.access import Access
 from app.api.answers import as_problem, json_response
@@ -20,11 +20,10 @@ from app.api.fields import Input, Text
 from app.api.routing import Routes, TheRuntime, TheService
 from app.api.runtime import Runtime
 from app.domain.errors import DriftrecError, UnavailableError
-from app.files import write_events
 from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
 from app.files.options import ReadOptions
-from app.service.admin import stats, transfer
-from app.service.admin.transfer import EventsReport, ItemsReport, Report
+from app.service.admin import transfer
+from app.service.admin.transfer import EventsReport, Export, ItemsReport, Report
 
 routes = Routes("Files", Access.ADMIN)
 
@@ -36,6 +35,10 @@ _UPLOAD = {
         "description": "The file itself, as `curl --data-binary @FILE` sends it.",
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
     }
+}
+_DOWNLOAD: dict[str, Any] = {
+    "response_class": StreamingResponse,
+    "responses": {200: {"content": {"text/csv": {}, _JSON_LINES: {}}}},
 }
 _WITH_PROGRESS: dict[int, Any] = {200: {"content": {_JSON_LINES: {}}}}
 
@@ -53,9 +56,16 @@ class ImportQuery(Input):
 
 
 def _with_options(name: str, meanings: Mapping[str, str]) -> Any:
-    is_text = {field.name: field.type == str | None for field in fields(ReadOptions)}
+    """A query model with a parameter for each of these `ReadOptions`."""
+    stricter: dict[Any, Any] = {
+        str | None: Text | None,
+        float | None: FiniteFloat | None,
+        list[str] | None: list[Text],
+        bool: bool | None,
+    }
+    types = {field.name: stricter.get(field.type, field.type) for field in fields(ReadOptions)}
     added: dict[str, Any] = {
-        option: ((Text if is_text[option] else bool) | None, Field(None, description=meaning))
+        option: (types[option], Field(None, description=meaning))
         for option, meaning in meanings.items()
     }
     return create_model(name, __base__=ImportQuery, **added)
@@ -101,21 +111,25 @@ async def import_items(
     return await _import(transfer.import_items, runtime, request, query)
 
 
-@routes.add(
-    "GET",
-    "/v1/admin/export",
-    response_class=StreamingResponse,
-    responses={200: {"content": {"text/csv": {}, _JSON_LINES: {}}}},
-)
+@routes.add("GET", "/v1/admin/export", **_DOWNLOAD)
 def export_events(service: TheService, query: Annotated[ExportQuery, Query()]) -> Response:
     """Every event, in a form that imports back to the same events."""
+    return _download(transfer.export_events(service, query.format), "event", query.format)
+
+
+@routes.add("GET", "/v1/admin/export-items", **_DOWNLOAD)
+def export_items(service: TheService, query: Annotated[ExportQuery, Query()]) -> Response:
+    """The catalogue, in a form that imports back to the same catalogue."""
+    return _download(transfer.export_items(service, query.format), "item", query.format)
+
+
+def _download(export: Export, noun: str, format: str) -> Response:
     headers = {
-        "Content-Disposition": f'attachment; filename="events.{query.format}"',
-        "X-Event-Count": str(stats.event_count(service)),
+        "Content-Disposition": f'attachment; filename="{noun}s.{format}"',
+        f"X-{noun.title()}-Count": str(export.records),
     }
-    content = write_events(transfer.all_events(service), query.format)
-    kind = "text/csv" if query.format == "csv" else _JSON_LINES
-    return StreamingResponse(content, headers=headers, media_type=kind)
+    kind = "text/csv" if format == "csv" else _JSON_LINES
+    return StreamingResponse(export.pieces, headers=headers, media_type=kind)
 
 
 async def _import(

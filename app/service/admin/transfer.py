@@ -2,26 +2,30 @@
 
 import heapq
 import marshal
+import weakref
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO, Any
+from tempfile import TemporaryFile, gettempdir
+from typing import IO, Any, NamedTuple
 
 from typing_extensions import TypedDict
 
 from app.domain.batches import batched
+from app.domain.errors import UnavailableError
 from app.domain.events import Event
-from app.files import CheckedFile, read_events, read_items
+from app.files import CheckedFile, read_events, read_items, write_events, write_items
+from app.files.export import Format
 from app.files.options import ReadOptions
 from app.service import catalogue
 from app.service.core import Service
 from app.service.events.record import Submission, compare
 from app.service.events.revise import revise_lazily
 from app.store import events, items, users
+from app.store.database import Transaction
 
 Progress = Callable[[str, float], None]
 """Is told a stage and the share of it that is done."""
@@ -30,6 +34,7 @@ _CHUNK_EVENTS = 10_000
 _RUN_EVENTS = 200_000
 _BLOCK_EVENTS = 500
 _EXPORT_USERS = 200
+_EXPORT_ITEMS = 1000
 
 
 class Report(TypedDict):
@@ -52,6 +57,13 @@ class ItemsReport(Report):
     created: int
     updated: int
     unchanged: int
+
+
+class Export(NamedTuple):
+    """One moment of the database: how many records it had, and the file's content in pieces."""
+
+    records: int
+    pieces: Iterator[bytes]
 
 
 def import_events(
@@ -89,6 +101,8 @@ def import_items(
 ) -> ItemsReport:
     counts: Counter[str] = Counter()
     with read_items(path, options, progress=lambda share: progress("checking", share)) as checked:
+        for chunk in checked.chunks():
+            catalogue.check_rows(service, chunk)
         for chunk in () if dry_run else checked.chunks():
             counts.update(catalogue.save(service, chunk)[0])
             progress("storing", counts.total() / checked.count)
@@ -100,17 +114,49 @@ def import_items(
         )
 
 
-def all_events(service: Service) -> Iterator[Event]:
-    """User by user. No transaction stays open while the reader is slow."""
+def export_events(service: Service, format: Format) -> Export:
+    """Every event, user by user."""
+    count, rows = _copy_snapshot(service, _all_events)
+    return Export(count, write_events(map(Event._make, rows), format))
+
+
+def export_items(service: Service, format: Format) -> Export:
+    """Every item that is not deleted, in order of id."""
+    count, views = _copy_snapshot(service, _all_items)
+    return Export(count, write_items(views, format))
+
+
+def _all_events(tx: Transaction) -> Iterator[tuple[Any, ...]]:
     after = ""
-    while True:
-        with service.database.read() as tx:
-            user_ids = [user.user_id for user in users.page(tx, after=after, limit=_EXPORT_USERS)]
-            found = events.as_given(tx, user_ids)
-        if not user_ids:
-            return
-        yield from found
-        after = user_ids[-1]
+    while page := users.page(tx, after=after, limit=_EXPORT_USERS):
+        yield from map(tuple, events.as_given(tx, [user.user_id for user in page]))
+        after = page[-1].user_id
+
+
+def _all_items(tx: Transaction) -> Iterator[catalogue.ItemView]:
+    after = ""
+    while page := items.page(tx, after=after, limit=_EXPORT_ITEMS, search="", category=None):
+        yield from map(catalogue.view, page)
+        after = page[-1].item_id
+
+
+def _copy_snapshot(
+    service: Service, read: Callable[[Transaction], Iterable[Any]]
+) -> tuple[int, Iterator[Any]]:
+    """Copy records to a temporary file, so that no transaction waits for a slow reader."""
+    try:
+        with ExitStack() as on_failure:
+            file = on_failure.enter_context(TemporaryFile())
+            with service.database.snapshot() as tx:
+                count = _write_run(file, read(tx))
+            on_failure.pop_all()
+    except OSError as error:
+        raise UnavailableError(
+            f"an export needs room in {gettempdir()}: {error.strerror}"
+        ) from None
+    records = _read_run(file)
+    weakref.finalize(records, file.close)  # also if the reader hangs up
+    return count, records
 
 
 def _report(checked: CheckedFile[Any], dry_run: bool) -> Report:
@@ -131,13 +177,22 @@ def _by_user(chunks: Iterable[list[Event]]) -> Iterator[Event]:
         for run in batched(chain.from_iterable(chunks), _RUN_EVENTS):
             run.sort(key=itemgetter(0))
             runs.append(file := files.enter_context(TemporaryFile()))
-            for block in batched(map(tuple, run), _BLOCK_EVENTS):
-                data = marshal.dumps(block)
-                file.write(len(data).to_bytes(4) + data)
+            _write_run(file, map(tuple, run))
         yield from map(Event._make, heapq.merge(*map(_read_run, runs), key=itemgetter(0)))
 
 
-def _read_run(file: IO[bytes]) -> Iterator[tuple[Any, ...]]:
+def _write_run(file: IO[bytes], records: Iterable[Any]) -> int:
+    """Returns the number of records."""
+    count = 0
+    for block in batched(records, _BLOCK_EVENTS):
+        data = marshal.dumps(block)
+        file.write(len(data).to_bytes(4) + data)
+        count += len(block)
+    file.flush()
+    return count
+
+
+def _read_run(file: IO[bytes]) -> Iterator[Any]:
     file.seek(0)
     while size := int.from_bytes(file.read(4)):
         yield from marshal.loads(file.read(size))
