@@ -87,3 +87,23 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"fastapi", "sqlalchemy", "scipy", "numba", "numpy"}
+
+
+def test_export_items_imports_back(driftrec, tmp_path):
+    (tmp_path / "items.csv").write_text("id,title,price\na,Lamp,4.5\n")
+    driftrec("import-items", "items.csv")
+    assert json.loads(driftrec("export-items", "--format", "jsonl"))["metadata"] == {"price": 4.5}
+    driftrec("export-items", "out.csv.gz")
+    assert "1 unchanged" in driftrec("import-items", "out.csv.gz")
+
+
+def test_evaluate_holds_out_a_share_of_a_log_without_times(driftrec, tmp_path):
+    titles = (f"{item},Film\n" for item in {event["item_id"] for event in two_camps()})
+    (tmp_path / "items.csv").write_text("id,title\n" + "".join(titles))
+    arguments = "evaluate", "log.jsonl", "--time-column", "none"
+    report = json.loads(driftrec(*arguments, "--json", "--discovery", "--items", "items.csv"))
+    assert report["replayed_events"] == pytest.approx(0.2 * 840, rel=0.2)
+    assert list(report["systems"]) == ["driftrec", "mean", "popular"]
+    assert report["systems"]["driftrec"]["rmse"] < report["systems"]["mean"]["rmse"]
+    with pytest.raises(DriftrecError, match=r"--type: .*'buy', 'like'"):
+        driftrec(*arguments, "--type", "buy", "--type", "like")

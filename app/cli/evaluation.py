@@ -1,12 +1,14 @@
 """The command that measures accuracy on a log."""
 
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from app.cli.files import File, with_read_options
 from app.cli.terminal import progress_bar
+from app.domain.errors import InvalidInputError
 from app.evaluation.testbench.command import testbench
 from app.files.option_help import EVENT_OPTIONS
 from app.files.options import ReadOptions
@@ -32,21 +34,46 @@ def evaluate(
         ),
     ] = None,
     baselines: Annotated[bool, typer.Option(help="Also replay the baselines.")] = True,
+    types: Annotated[
+        list[str] | None,
+        typer.Option("--type", help="Score only events of this type; learn from all. Repeatable."),
+    ] = None,
+    discovery: Annotated[
+        bool, typer.Option("--discovery", help="Count only items that are new to the user.")
+    ] = False,
+    items: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True,
+            dir_okay=False,
+            help="A catalogue file. Each item is described when its first event comes.",
+        ),
+    ] = None,
     **options: Any,
 ) -> None:
     """Train on the first 80% of a log, replay the rest, and compare with baselines.
 
+    A log without times is scored on a held-out fifth.
     It runs the code that serves, on a scratch database, and never opens yours.
     """
-    from app.evaluation.compare import compare, read_split
+    from app.evaluation.compare import compare, read_catalogue, read_split, with_targets
     from app.settings import Settings
 
     settings = Settings.load()
     with progress_bar() as progress:
         data = read_split(file, ReadOptions(**options), settings, progress)
+        if retrain_every and not data.is_timed:
+            raise InvalidInputError("--retrain-every needs a log with times")
         data = data.from_the_start() if retrain_every else data
+        data = with_targets(data, types or [], discovery=discovery)
+        catalogue = read_catalogue(items, options["skip_bad_lines"], progress) if items else None
         results = compare(
-            data, settings, retrain_every=retrain_every, with_baselines=baselines, progress=progress
+            data,
+            settings,
+            catalogue=catalogue,
+            retrain_every=retrain_every,
+            with_baselines=baselines,
+            progress=progress,
         )
     history, replayed = len(data.history), sum(map(len, data.visits))
     if as_json:
@@ -54,7 +81,8 @@ def evaluate(
         report = {"history_events": history, "replayed_events": replayed, "systems": systems}
         print(json.dumps(report, indent=2))
     else:
-        print(f"{history:,} events of history, then {replayed:,} replayed.\n")
+        how = "replayed" if data.is_timed else "held out, as the log has no times"
+        print(f"{history:,} events of history, then {replayed:,} {how}.\n")
         _print_table(results)
 
 

@@ -3,12 +3,17 @@
 Events are put in time order. The first 80% are history, which a system may train on once. The
 rest is replayed visit by visit, a visit being one user's events with one timestamp. Before each
 visit the system predicts its ratings and offers ten items; then it is told the visit.
+
+A log without times has no order. A fifth of its pairs of user and item is held out instead, each
+user's making one visit, and the system is never told them.
 """
 
 import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from hashlib import blake2b
 from itertools import groupby
 from statistics import fmean
 from typing import NamedTuple, Protocol
@@ -30,15 +35,36 @@ class Split:
     visits: list[Visit]
     ratings: list[float]
     """Those of the first 80%, which set the range of predictions and what counts as a hit."""
+    is_timed: bool = True
+    types: frozenset[str] = frozenset()
+    """If any are given, only events of these types are scored. The system is told all."""
+    discovery: bool = False
+    """Whether only items that are new to the user count as hits."""
 
     def from_the_start(self) -> "Split":
         """With no history: everything is replayed."""
-        return Split([], [*_visits(self.history), *self.visits], self.ratings)
+        return replace(self, history=[], visits=[*_visits(self.history), *self.visits])
 
-    @property
+    def events(self) -> Iterator[Event]:
+        return (event for events in (self.history, *self.visits) for event in events)
+
+    def scored(self, events: Iterable[Event]) -> list[Event]:
+        return [event for event in events if not self.types or event.type in self.types]
+
+    @cached_property
     def repeat(self) -> bool:
-        """Purchases and plays come again; a rated item is not offered twice."""
-        return not self.ratings
+        """Whether lists may hold a user's own items: yes where most scored events are unrated,
+        since views and purchases come again, and a rated item is not offered twice."""
+        scored = self.scored(self.events())
+        mostly_unrated = 2 * sum(event.rating is None for event in scored) > len(scored)
+        return mostly_unrated and self.is_timed and not self.discovery
+
+    @cached_property
+    def only_new_items(self) -> bool:
+        """Whether hits leave out the user's own items. Where views come before ratings, lists
+        without repeats would otherwise be scored on items that they may not hold."""
+        has_unrated = any(event.rating is None for event in self.events())
+        return self.discovery or (has_unrated and not self.repeat)
 
 
 class System(Protocol):
@@ -82,6 +108,20 @@ def split(events: Iterable[Event]) -> Split:
     return Split(history, list(visits), [e.rating for e in history if e.rating is not None])
 
 
+def hold_out(events: Iterable[Event], at_us: int) -> Split:
+    """Split a log without times, giving every event this time. A pair falls on one side whole."""
+    history: list[Event] = []
+    held: list[Event] = []
+    for event in sorted(events, key=lambda event: (event.user_id, event.item_id)):
+        digest = blake2b(f"{event.user_id}\0{event.item_id}".encode(), digest_size=4).digest()
+        is_history = int.from_bytes(digest) < HISTORY_SHARE * 2**32
+        (history if is_history else held).append(event._replace(time_us=at_us))
+    known = {event.user_id for event in history}
+    visits = [visit for visit in _visits(held) if visit[0].user_id in known]
+    ratings = [event.rating for event in history if event.rating is not None]
+    return Split(history, visits, ratings, is_timed=False)
+
+
 def _visits(ordered: list[Event]) -> Iterator[Visit]:
     return (list(visit) for _, visit in groupby(ordered, key=lambda e: (e.time_us, e.user_id)))
 
@@ -108,27 +148,33 @@ class _Tally:
 def replay(
     system: System, data: Split, progress: Callable[[float], None] = lambda share: None
 ) -> Figures:
-    """Predictions are clipped to the history's range. A visit's hits are its items that are
-    unrated, or rated at least the history's mean; a visit without one gets no list."""
+    """Predictions are clipped to the history's range. A visit's hits are its items, less those
+    that it rates below the history's mean; a visit without a hit gets no list."""
     known, repeat, tally = data.ratings or [0.0], data.repeat, _Tally()
     low, high, mean = min(known), max(known), fmean(known)
     system.train(data.history)
+    seen = {(e.user_id, e.item_id) for e in data.history} if data.only_new_items else set()
     for done, visit in enumerate(data.visits, 1):
         user_id, at_us = visit[0].user_id, time_of(visit[0])
-        rated = [(e.item_id, e.rating) for e in visit if e.rating is not None and not repeat]
+        scored = data.scored(visit)
+        rated = [(e.item_id, e.rating) for e in scored if e.rating is not None and data.ratings]
         if rated and (forecasts := system.predict(user_id, [i for i, _ in rated], at_us)):
             for (_, rating), (predicted, sd) in zip(rated, forecasts, strict=True):
                 error = min(max(predicted, low), high) - rating
                 tally.squared_errors.append(error**2)
                 tally.covered += [] if sd is None else [abs(error) <= Z_90 * sd]
-        hits = {e.item_id for e in visit if e.rating is None or e.rating >= mean}
+        hits = {e.item_id for e in scored if (user_id, e.item_id) not in seen}
+        hits -= {e.item_id for e in visit if e.rating is not None and e.rating < mean}
         if hits and (offered := system.offer(user_id, at_us, repeat=repeat)) is not None:
             tally.gains.append(ndcg(offered, hits))
             tally.recalls.append(len(hits.intersection(offered)) / len(hits))
             tally.offered.update(offered)
-        system.tell(visit)
+        if data.is_timed:
+            system.tell(visit)
+        if data.only_new_items:
+            seen.update((user_id, event.item_id) for event in visit)
         progress(done / len(data.visits))
-    items = {event.item_id for events in (data.history, *data.visits) for event in events}
+    items = {event.item_id for event in data.events()}
     return Figures(
         rmse=math.sqrt(fmean(tally.squared_errors)) if tally.squared_errors else None,
         coverage_90=fmean(tally.covered) if tally.covered else None,

@@ -10,7 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from app.domain.errors import DriftrecError
 from app.domain.events import Event, event_key
+from app.domain.items import ItemChange, ItemFields
 from app.evaluation.protocol import LIST_LENGTH, Forecast, Visit, time_of
+from app.service.catalogue import save
 from app.service.core import Service
 from app.service.events.record import Submission, record
 from app.service.lists import predict, recommend
@@ -19,6 +21,8 @@ from app.settings import Settings
 from app.training import trainer
 
 _BATCH_EVENTS = 10_000
+
+Catalogue = dict[str, ItemFields]
 
 
 @contextmanager
@@ -32,9 +36,16 @@ def scratch_service(settings: Settings) -> Iterator[Service]:
 
 
 class Served:
-    def __init__(self, service: Service, *, retrain_every: int | None = None) -> None:
+    def __init__(
+        self,
+        service: Service,
+        *,
+        catalogue: Catalogue | None = None,
+        retrain_every: int | None = None,
+    ) -> None:
         """With `retrain_every`, it trains again each time that many events have come."""
         self._service, self._retrain_every = service, retrain_every
+        self._undescribed = dict(catalogue or {})
         self._untrained_events = 0
 
     def train(self, history: list[Event]) -> None:
@@ -45,6 +56,9 @@ class Served:
 
     def tell(self, visit: Visit) -> None:
         record(self._service, [Submission(visit, self._service.clock())])
+        # An item is described once its first event has come, so the catalogue foretells nothing.
+        if new := sorted({event.item_id for event in visit} & self._undescribed.keys()):
+            save(self._service, [ItemChange(each, self._undescribed.pop(each)) for each in new])
         self._untrained_events += len(visit)
         if self._retrain_every and self._untrained_events >= self._retrain_every:
             self._retrain()
