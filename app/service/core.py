@@ -71,9 +71,9 @@ class Service:
                     return
             self.follower.catch_up()
 
-    def on_one_timeline(self) -> Self:
+    def on_timeline(self, timeline: Timeline) -> Self:
         """The service for a long task. If the database loses anything that the task has read, its
         next snapshot or write raises `RewoundError`."""
         service = copy.copy(self)
-        service.database = self.database.checked(Timeline().check)
+        service.database = self.database.checked(timeline.check)
         return service

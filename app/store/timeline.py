@@ -5,8 +5,6 @@ counting proves nothing. What a process has read is still true only if the very 
 last are still there, and those are known by their random stamps.
 """
 
-import threading
-
 from app.domain.errors import UnavailableError
 from app.store import feed, models
 from app.store.database import Transaction
@@ -25,18 +23,16 @@ class Timeline:
     def __init__(self) -> None:
         self.marks: list[feed.Mark] = []
         self._model = models.ModelKey(models.UNTRAINED, None)
-        self._lock = threading.Lock()
 
     def check(self, tx: Transaction) -> None:
         """Raise unless `tx` holds all that was seen; then count all that it holds as seen.
 
         Call it first in the transaction, so that a snapshot is no older than what was seen.
         """
-        with self._lock:
-            marks, model = feed.marks(tx), models.active(tx)
-            for lane, (seen, last) in enumerate(zip(self.marks, marks, strict=False)):
-                if seen != last and not feed.is_continued(tx, lane, seen):
-                    raise RewoundError
-            if model != self._model and not models.exists(tx, self._model):
+        marks, model = feed.marks(tx), models.active(tx)
+        for lane, (seen, last) in enumerate(zip(self.marks, marks, strict=False)):
+            if seen != last and not feed.is_continued(tx, lane, seen):
                 raise RewoundError
-            self.marks, self._model = marks, model
+        if model != self._model and not models.exists(tx, self._model):
+            raise RewoundError
+        self.marks, self._model = marks, model

@@ -6,7 +6,7 @@ job's count of attempts, under a lock, so a skewed clock can waste work but neve
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from operator import attrgetter
 from typing import Self
 
@@ -15,8 +15,7 @@ from app.domain.jobs import Job, Status
 from app.domain.values import SECOND_US
 from app.service.core import Service
 from app.store import feed, jobs, models
-from app.store.database import Database, Transaction
-from app.store.timeline import RewoundError
+from app.store.database import Transaction
 
 LEASE_US = 10 * SECOND_US
 MAX_ATTEMPTS = 4
@@ -31,7 +30,7 @@ Watch = Callable[[Job], None]
 
 
 class LeaseLostError(Exception):
-    """Another trainer has taken the job over, or the database has gone back in time."""
+    """Another trainer has taken the job over, or a failover has lost this attempt."""
 
 
 def claimable(tx: Transaction, now_us: int) -> Job | None:
@@ -69,8 +68,6 @@ class Lease:
 
     def __init__(self, service: Service, job: Job, watch: Watch) -> None:
         self._service, self._watch = service, watch
-        self.service = service.on_one_timeline()
-        """For the job's own reads, so that it cannot publish what it learned from lost rows."""
         self._length_us = LEASE_US
         self.job = job
         self._is_lost = False
@@ -87,7 +84,7 @@ class Lease:
         if kind is not None:  # hand an unfinished job on at once
             with (
                 suppress(UnavailableError, LeaseLostError),
-                self._write(self._service.database) as tx,
+                self.write() as tx,
             ):
                 jobs.save(tx, self.job._replace(lease_until_us=None))
 
@@ -98,21 +95,15 @@ class Lease:
         self.job = self.job._replace(stage=stage, progress=round(share, 3), objective=objective)
         self._watch(self.job)
 
-    def write(self) -> AbstractContextManager[Transaction]:
-        """A transaction during which the job is certainly this trainer's."""
-        return self._write(self.service.database)
-
     @contextmanager
-    def _write(self, database: Database) -> Iterator[Transaction]:
-        try:
-            with database.write() as tx:
-                models.get_control(tx, lock=True)
-                stored = jobs.get(tx, self.job.id)
-                if stored is None or _attempt(stored) != _attempt(self.job):
-                    raise LeaseLostError
-                yield tx
-        except RewoundError:
-            raise LeaseLostError from None
+    def write(self) -> Iterator[Transaction]:
+        """A transaction during which the job is certainly this trainer's."""
+        with self._service.database.write() as tx:
+            models.get_control(tx, lock=True)
+            stored = jobs.get(tx, self.job.id)
+            if stored is None or _attempt(stored) != _attempt(self.job):
+                raise LeaseLostError
+            yield tx
 
     def extend(self) -> None:
         """Call before a step that locks the whole database, and so stops the renewals."""

@@ -6,7 +6,8 @@ from app.domain.errors import UnavailableError
 from app.domain.jobs import Job
 from app.service.core import Service
 from app.store import feed, models, snapshots
-from app.store.database import Transaction
+from app.store.database import Database, Transaction
+from app.store.timeline import Timeline
 from app.training.learn import Learned
 from app.training.lease import Lease, LeaseLostError
 
@@ -16,8 +17,10 @@ _TURN_S = 0.004
 """SQLite's writers do not queue: without a pause, one that waits may never get its turn."""
 
 
-def publish(lease: Lease, learned: Learned, cursor: feed.Cursor) -> Job:
-    """Store the model, make it active, and finish the job."""
+def publish(
+    service: Service, lease: Lease, learned: Learned, cursor: feed.Cursor, timeline: Timeline
+) -> Job:
+    """Store the model, make it active, and finish the job. `timeline` is what the run read."""
     with lease.write() as tx:
         older = [entry.version for entry in models.versions(tx)]
     version, chunks = max(older, default=models.UNTRAINED) + 1, models.chunks(learned.model)
@@ -29,21 +32,23 @@ def publish(lease: Lease, learned: Learned, cursor: feed.Cursor) -> Job:
 
     job, summary = lease.job, dict(learned.summary)
     with lease.write() as tx:
+        timeline.check(tx)
         _check_staged(tx, version, chunks)
         control = models.get_control(tx)
         if job.scheduled and control.schedule_held:
             reason = "a rollback came while it ran"
             return lease.finish(tx, "skipped", reason, control.active_version)
-        models.add(tx, models.Version(version, lease.service.clock(), cursor, summary))
+        models.add(tx, models.Version(version, service.clock(), cursor, summary))
         models.set_control(tx, models.Control(version, schedule_held=False))
         models.remove_before(tx, version if job.fresh else version - KEPT_VERSIONS + 1)
-        if not job.fresh:
+        if job.fresh:  # no trace of an erased user may outlast the job
+            snapshots.clear(tx, up_to=snapshot_number(job))
+            while _tidy_some(tx):
+                pass
+        if not (job.fresh and tx.is_sqlite):
             return lease.finish(tx, "succeeded", _shortfall(learned), version)
-        # No trace of an erased user may outlast the job.
-        snapshots.clear(tx, up_to=snapshot_number(job))
-        while _tidy_some(tx):
-            pass
-    notes = filter(None, [_shortfall(learned), _scrub(lease)])
+    lease.extend()
+    notes = filter(None, [_shortfall(learned), _scrub(service.database)])
     with lease.write() as tx:
         return lease.finish(tx, "succeeded", "; ".join(notes) or None, version)
 
@@ -59,12 +64,9 @@ def _check_staged(tx: Transaction, version: int, chunks: list[bytes]) -> None:
         raise LeaseLostError
 
 
-def _scrub(lease: Lease) -> str | None:
+def _scrub(database: Database) -> str | None:
     """Remove the bytes of deleted rows from SQLite's files. Returns what prevented it, if any."""
-    database, cause = lease.service.database, "another connection went on reading"
-    if not database.is_sqlite:
-        return None
-    lease.extend()
+    cause = "another connection went on reading"
     try:
         database.vacuum()
         if database.empty_log(_READERS_WAIT_S):

@@ -15,7 +15,7 @@ from app.service.admin.versions import Summary
 from app.service.core import Service
 from app.store import feed, models
 from app.store.database import Transaction
-from app.store.timeline import RewoundError
+from app.store.timeline import RewoundError, Timeline
 from app.training.learn import Learned, learn, nothing_learned
 from app.training.lease import Lease, LeaseLostError, Watch, claim
 from app.training.parts import LocalParts, Parts
@@ -36,15 +36,15 @@ def run_job(service: Service, lease: Lease) -> Job | None:
     try:
         with lease, threadpool_limits(1):
             try:
-                job = _train(lease.service, lease)
-            except LeaseLostError:
+                job = _train(service, lease)
+            except (LeaseLostError, RewoundError):
                 raise
             except Exception as error:
                 is_known = isinstance(error, DriftrecError)
                 _log.error("job %d failed: %s", lease.job.id, error, exc_info=not is_known)
                 cause = str(error) if is_known else f"{type(error).__name__}: {error}"
                 job = _end(lease, "failed", cause)
-    except LeaseLostError:
+    except (LeaseLostError, RewoundError):
         _log.warning(
             "job %d was taken over by another trainer, or lost in a failover", lease.job.id
         )
@@ -54,6 +54,7 @@ def run_job(service: Service, lease: Lease) -> Job | None:
 
 
 def _train(service: Service, lease: Lease) -> Job:
+    service = service.on_timeline(timeline := Timeline())
     with service.database.snapshot() as tx:
         start_cursor, last = feed.ends(tx), None if lease.job.fresh else _active(tx)
     with closing(_open_parts(service, lease.job)) as parts:
@@ -71,7 +72,7 @@ def _train(service: Service, lease: Lease) -> Job:
     if learned.objection and not lease.job.fresh:  # the old models may hold erased users
         return _end(lease, "skipped", learned.objection)
     lease.report("publishing", 0.95)
-    return publish(lease, learned, snapshot.cursor if snapshot else start_cursor)
+    return publish(service, lease, learned, snapshot.cursor if snapshot else start_cursor, timeline)
 
 
 def _active(tx: Transaction) -> Learned | None:
@@ -114,7 +115,7 @@ def retrain(service: Service, *, fresh: bool = False, watch: Watch = lambda job:
 def chores(service: Service) -> Iterator[int]:
     """What follows a new model. Yields how many users each step has brought up to date."""
     with suppress(RewoundError):  # the next round of chores starts again
-        yield from sweep(service.on_one_timeline())
+        yield from sweep(service.on_timeline(Timeline()))
     tidy(service)
 
 
