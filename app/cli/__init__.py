@@ -3,10 +3,11 @@
 import gc
 import io
 import sys
+from typing import Annotated
 
 import typer
 
-from app.cli import demo, evaluation, files, serving, training
+from app.cli import backup, demo, evaluation, files, serving, training
 from app.domain.errors import DriftrecError
 
 cli = typer.Typer(
@@ -18,8 +19,33 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so keys
     rich_markup_mode="markdown",
 )
-for group in (serving, demo, files, training, evaluation):
+for group in (serving, demo, files, backup, training, evaluation):
     cli.add_typer(group.commands)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        from app.store.migrate import REVISION
+
+        print(f"driftrec {version('driftrec')}, database format {REVISION}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Print the package's version and the database format.",
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

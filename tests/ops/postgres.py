@@ -4,14 +4,16 @@ import os
 import pwd
 import shutil
 import signal
+import socket
 import subprocess
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
 import psycopg
+import pytest
 
 from tests.conftest import unavailable
 from tests.servers import eventually, free_port, is_alive
@@ -26,6 +28,19 @@ _OPTIONS = {
     "autovacuum_naptime": "1s",
     "synchronous_commit": "off",  # loses commits in a crash, unless driftrec overrides it
 }
+_PGBOUNCER = """
+[databases]
+* = host=127.0.0.1 port={server_port}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = {port}
+unix_socket_dir =
+auth_type = scram-sha-256
+auth_file = users.txt
+pool_mode = transaction
+default_pool_size = 3
+server_round_robin = 1
+"""
 
 
 def binary(name):
@@ -45,15 +60,19 @@ def _account():
 
 
 class PrivatePostgres:
-    def __init__(self, folder):
+    def __init__(self, folder, primary=None):
+        """With a `primary`, it is a streaming standby of that server."""
         self.folder, self.port, self.process = folder, free_port(), None
         self._run_as = {"cwd": folder, **_account()}
         (folder / "password").write_text(PASSWORD)
         if "user" in self._run_as:
-            for path in (folder, folder / "password"):
+            for path in (folder, *folder.iterdir()):
                 os.chown(path, self._run_as["user"], self._run_as["group"])
         options = "-D data -U driftrec -A scram-sha-256 --pwfile password -E UTF8 --no-locale -N"
         command = [binary("initdb"), *options.split()]
+        if primary:
+            options = f"-D data -d {primary.url()} --write-recovery-conf --checkpoint fast -N"
+            command = [binary("pg_basebackup"), *options.split()]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._run_as)
 
     def url(self, database="postgres"):
@@ -61,10 +80,11 @@ class PrivatePostgres:
 
     def execute(self, sql):
         with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(sql)
+            cursor = connection.execute(sql)
+            return cursor.fetchall() if cursor.description else None
 
-    def new_database(self):
-        self.execute(f"CREATE DATABASE {(name := f'test_{uuid.uuid4().hex}')}")
+    def new_database(self, options=""):
+        self.execute(f"CREATE DATABASE {(name := f'test_{uuid.uuid4().hex}')} {options}")
         return self.url(name)
 
     @property
@@ -85,6 +105,17 @@ class PrivatePostgres:
             return True
         return False
 
+    def fall_behind(self, primary):
+        """Take in all that the primary has now, and nothing more."""
+        [(written,)] = primary.execute("SELECT pg_current_wal_flush_lsn()")
+        eventually(lambda: self.execute(f"SELECT pg_last_wal_replay_lsn() >= '{written}'")[0][0])
+        self.execute("ALTER SYSTEM SET primary_conninfo = ''")
+        self.execute("SELECT pg_reload_conf()")
+        eventually(lambda: not self.execute("SELECT pid FROM pg_stat_wal_receiver"))
+
+    def promote(self):
+        assert self.execute("SELECT pg_promote()") == [(True,)]
+
     def kill(self):
         """Every one of its processes, with no chance to write anything."""
         self.process.suspend()  # or it could start another in between
@@ -102,12 +133,39 @@ class PrivatePostgres:
 
 
 @contextmanager
-def running_postgres():
+def running_postgres(primary=None, *, disk_mb=None):
+    """With `disk_mb`, its data is on a file system of that size."""
     # Not under pytest's own folder, which only its owner may enter.
-    with TemporaryDirectory(prefix="driftrec-postgres-") as folder:
-        postgres = PrivatePostgres(Path(folder))
+    with TemporaryDirectory(prefix="driftrec-postgres-") as folder, ExitStack() as cleanup:
+        if disk_mb:
+            (data := Path(folder, "data")).mkdir()
+            mount = ["mount", "-t", "tmpfs", "-o", f"size={disk_mb}m", "tmpfs", data]
+            if subprocess.run(mount, capture_output=True).returncode:
+                pytest.skip("mounting a small file system needs root")
+            cleanup.callback(subprocess.run, ["umount", "--lazy", data], check=True)
+        postgres = PrivatePostgres(Path(folder), primary)
+        cleanup.callback(postgres.stop)
+        postgres.start()
+        yield postgres
+
+
+@contextmanager
+def running_pgbouncer(postgres):
+    """In transaction mode. Yields a function that turns the server's URLs into the pooler's."""
+    program = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+    port, folder = free_port(), postgres.folder
+    (folder / "users.txt").write_text(f'"driftrec" "{PASSWORD}"')
+    (folder / "pgbouncer.ini").write_text(_PGBOUNCER.format(server_port=postgres.port, port=port))
+    command = [program or unavailable("PgBouncer is not installed"), "-q", "pgbouncer.ini"]
+    with subprocess.Popen(command, cwd=folder, **_account()) as process:
+
+        def listens():
+            assert process.poll() is None
+            with socket.socket() as probe:
+                return probe.connect_ex(("127.0.0.1", port)) == 0
+
         try:
-            postgres.start()
-            yield postgres
+            eventually(listens)
+            yield lambda url: url.replace(f":{postgres.port}/", f":{port}/")
         finally:
-            postgres.stop()
+            process.kill()
