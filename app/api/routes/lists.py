@@ -41,8 +41,16 @@ class _At(Options):
 
 
 class _Ranked(Options):
-    rank_by: Literal["relevance", "rating"] = Field(
-        "relevance", description="Likely to be taken up and liked, or by predicted rating alone."
+    rank_by: Literal["relevance", "rating", "newest"] = Field(
+        "relevance",
+        description="Likely to be taken up and liked, by predicted rating alone, or newest first.",
+    )
+
+
+class _Expression(Options):
+    filter: str | None = Field(
+        None,
+        description="Only items for which this CEL expression holds, as in `metadata.price < 50`.",
     )
 
 
@@ -58,8 +66,9 @@ class _Repeat(Options):
     repeat: bool = Field(False, description="Also consider what the user has already had.")
 
 
-class _Filtered(_Described, _Length):
+class _Filtered(_Described, _Length, _Expression):
     category: list[Id] = _repeatable("Only items in any of these categories.")
+    exclude_category: list[Id] = _repeatable("No item in any of these categories.")
     exclude: list[Id] = _repeatable("Items to leave out.")
     cursor: Text | None = Field(None, description=CURSOR_MEANING)
 
@@ -85,12 +94,14 @@ class QuestionsQuery(_Filtered, _Unseen):
     pass
 
 
-class RankQuery(_Described, _Ranked):
+class RankQuery(_Described, _Ranked, _Expression):
     pass
 
 
-class AudienceQuery(_At, _Length, _Ranked, _Repeat):
-    pass
+class AudienceQuery(_At, _Length, _Repeat):
+    rank_by: Literal["relevance", "rating"] = Field(
+        "relevance", description="Likely to take it up and like it, or by predicted rating alone."
+    )
 
 
 class Basket(ListQuery):
@@ -120,7 +131,12 @@ class Pairs(_At):
     pairs: list[Pair] = batch_of("Answered in the same order.")
 
 
-_RENAMED = {"at": "at_us", "category": "categories", "seen_type": "seen_types"}
+_RENAMED = {
+    "at": "at_us",
+    "category": "categories",
+    "exclude_category": "excluded_categories",
+    "seen_type": "seen_types",
+}
 
 
 def list_options(*sources: BaseModel, **fixed: Any) -> ListOptions:

@@ -12,10 +12,12 @@ MAX_LENGTH = 500
 class ListOptions:
     k: int = 10
     at_us: int | None = None
-    rank_by: Literal["relevance", "rating"] = "relevance"
+    rank_by: Literal["relevance", "rating", "newest"] = "relevance"
     repeat: bool = False
     seen_types: Sequence[str] = ()
     categories: Sequence[str] = ()
+    excluded_categories: Sequence[str] = ()
+    filter: str | None = None
     exclude: Sequence[str] = ()
     cursor: str | None = None
     metadata: bool = False

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from app.model.arrays import Array, Floats, Ints, Mask
+from app.model.arrays import Array, Floats, Ints
 from app.model.reranking.diversity import diversify, similarities
 from app.model.reranking.top import top
 from app.service import cursors
 from app.service.core import Service
+from app.service.lists.eligibility import ineligible
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import MAX_LENGTH, ListOptions
 from app.service.lists.scores import score_items
@@ -42,7 +43,7 @@ def make_list(
     if rerank is None and options.diversity:
         rerank = _diversifier(who, count, options.diversity)
 
-    left_out = ineligible(who, options, shown, size)
+    left_out = ineligible(service, who, options, shown, size)
 
     scores = score()[:size] if score else score_items(who, options, size, service.clock())
     scores[left_out] = -np.inf
@@ -64,19 +65,6 @@ def make_list(
         with_boosts=score is None and options.rank_by == "relevance",
         next_cursor=cursors.seal_items(shown) if has_more else None,
     )
-
-
-def ineligible(who: Viewer, options: ListOptions, shown: list[int], size: int) -> Mask:
-    """(size,) The items that this list must not hold."""
-    index, out = who.serving.item_index, np.full(size, bool(options.categories))
-    for members in map(index.members, options.categories):
-        out[members[members < size]] = False
-    named = [index.unlisted(), who.seen]
-    if shown or options.exclude:
-        named += [np.array(shown, np.int64), who.serving.slots(options.exclude)]
-    numbers = np.concatenate(named)
-    out[numbers[numbers < size]] = True  # another thread or process may know of newer items
-    return out
 
 
 def _diversifier(who: Viewer, count: int, diversity: float) -> Rerank:
