@@ -10,7 +10,7 @@ from typing import Any, Generic, Self, TypeVar
 import orjson
 
 from app.domain.errors import InvalidInputError, UnavailableError
-from app.files.encoding import UNDECODED
+from app.files.formats.encoding import UNDECODED
 from app.files.limits import MIB
 from app.files.table import AmbiguousError, Cell, Fault, Table, is_blank, show
 

@@ -13,7 +13,7 @@ import orjson
 from app.domain.batches import batched
 from app.domain.events import Event
 from app.domain.values import format_optional_time
-from app.files.ids import protect, unprotect
+from app.files.values.ids import protect, unprotect
 
 _NAMES = ("user_id", "item_id", "rating", "timestamp", "type", "weight", "event_id")
 ITEM_NAMES = (

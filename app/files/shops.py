@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 
 from app.files.columns import Layout, plain_name
-from app.files.numbers import readings
 from app.files.options import ReadOptions
 from app.files.table import Cell, Rows, Table, is_blank
+from app.files.values.numbers import readings
 
 _YES_OR_NO = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _STOCK = {

@@ -146,7 +146,7 @@ def test_an_update_of_prices_or_stock_leaves_the_rest_alone(api):
 
 
 def test_metadata_that_would_grow_too_large_stores_nothing(local, monkeypatch):
-    monkeypatch.setattr("app.files.items.CHUNK_ITEMS", 1)
+    monkeypatch.setattr("app.files.items.read.CHUNK_ITEMS", 1)
     local.call("PUT", "/v1/items/a", {"metadata": {"plot": "x" * 10_000}})
     answer = upload(local, f"id,review\nb,good\na,{'y' * 10_000}\n", "import-items")
     assert (answer.status_code, "metadata of 'a'" in answer.json()["detail"]) == (422, True)

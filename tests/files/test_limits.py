@@ -96,7 +96,7 @@ def test_a_workbook_may_not_define_entities():
     ],
 )
 def test_a_file_is_not_held_in_memory(check, header, row, monkeypatch):
-    monkeypatch.setattr("app.files.events.CHUNK_EVENTS", 1000)
+    monkeypatch.setattr("app.files.events.read.CHUNK_EVENTS", 1000)
     content = "\n".join([header, *map(row.format, range(25_000))])
     with uploaded(content) as path, memory_under(len(content) / 2), check(path) as checked:
         assert sum(map(len, checked.chunks())) == 25_000

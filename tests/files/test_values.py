@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.domain.errors import InvalidInputError
-from app.files.ids import are_plain_optional_ids, read_exact_label, read_optional_id
+from app.files.values.ids import are_plain_optional_ids, read_exact_label, read_optional_id
 from tests.files.reading import events, items, read, us
 
 

@@ -6,11 +6,11 @@ from datetime import time
 from typing import Any
 
 from app.domain.errors import InvalidInputError
-from app.files.cells import is_missing, read_text
-from app.files.numbers import NumberReader
 from app.files.options import ReadOptions
 from app.files.table import Cell, Table, is_blank
-from app.files.times import TimeReader
+from app.files.values.cells import is_missing, read_text
+from app.files.values.numbers import NumberReader
+from app.files.values.times import TimeReader
 
 Reader = Callable[[Cell], Any]
 

@@ -8,9 +8,9 @@ import orjson
 from app.domain.errors import InvalidInputError
 from app.domain.items import MAX_CATEGORIES
 from app.domain.values import parse_id
-from app.files.cells import is_missing, read_text
 from app.files.columns import plain_name
 from app.files.table import Cell, LookAhead
+from app.files.values.cells import is_missing, read_text
 
 _PLACEHOLDER = re.compile(r"[(\[]\s*(no|not|none|unknown)\b[^()]*[)\]]|nan", re.IGNORECASE)
 _PYTHON_LIST = re.compile(r"""\[(('[^']*'|"[^"]*")(, ?|(?=\])))+\]""")

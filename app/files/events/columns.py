@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from app.files.cells import is_missing
 from app.files.columns import (
     ITEM_ID_NAMES,
     ITEM_WORDS,
@@ -17,11 +16,12 @@ from app.files.columns import (
     only_column,
     plain_name,
 )
-from app.files.dates import is_clock
 from app.files.options import ReadOptions
 from app.files.shops import order_table
 from app.files.table import Block, Cell, Table
-from app.files.times import looks_like_time
+from app.files.values.cells import is_missing
+from app.files.values.dates import is_clock
+from app.files.values.times import looks_like_time
 
 _RATING_NAMES = (
     "rating", "ratings", "stars", "starrating", "userrating", "bookrating", "movierating",

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from app.domain.errors import InvalidInputError
-from app.files import delimited
 from app.files.columns import Schema
-from app.files.encoding import detect_encoding
-from app.files.grid import find_header, first_rows, read_grid
-from app.files.json_records import read_json_table
-from app.files.parquet import read_parquet_table
-from app.files.source import ZIP_MARK, TextFile, first_bytes, unpacked
+from app.files.formats import delimited
+from app.files.formats.encoding import detect_encoding
+from app.files.formats.grid import find_header, first_rows, read_grid
+from app.files.formats.json_records import read_json_table
+from app.files.formats.parquet import read_parquet_table
+from app.files.formats.source import ZIP_MARK, TextFile, first_bytes, unpacked
 from app.files.table import Table, show, show_all
 
 _PARQUET_MARK = b"PAR1\x15"
@@ -43,7 +43,7 @@ def open_table(path: Path, schema: Schema) -> Iterator[Table]:
     with unpacked(path) as (plain, packing):
         start = first_bytes(plain)
         if wanted == "xlsx" or (wanted is None and start.startswith(ZIP_MARK)):
-            from app.files.workbook import open_sheets
+            from app.files.formats.workbook import open_sheets
 
             with open_sheets(plain) as sheets:
                 yield _sheet_table(sheets, schema, packing)
@@ -89,7 +89,7 @@ def _detect_format(start: str) -> str:
 
 
 def _sheet_table(sheets: list[Any], schema: Schema, packing: str) -> Table:
-    from app.files.workbook import read_blocks
+    from app.files.formats.workbook import read_blocks
 
     if not sheets:
         raise InvalidInputError("the workbook has no sheet")
@@ -112,7 +112,7 @@ def _chosen_sheet(sheets: list[Any], wanted: str) -> Any:
 
 def _data_sheet(sheets: list[Any], schema: Schema) -> Any:
     """The one visible sheet with a known header, or else with anything on it."""
-    from app.files.workbook import read_blocks
+    from app.files.formats.workbook import read_blocks
 
     filled, with_header = [], []
     for sheet in [each for each in sheets if each.sheet_state == "visible"]:

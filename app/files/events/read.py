@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 from app.domain.errors import InvalidInputError
 from app.domain.events import Event
 from app.domain.values import DAY_US, RatingRange, check_not_ahead, check_weight
-from app.files import ids
-from app.files.cells import Remembered, is_missing
 from app.files.checked import CheckedFile, cell_fault, filling
 from app.files.columns import Layout
-from app.files.event_columns import arrange, event_schema
-from app.files.formats import open_table
-from app.files.numbers import NumberReader
+from app.files.events.columns import arrange, event_schema
+from app.files.events.selection import Selection
+from app.files.formats.detect import open_table
 from app.files.options import ReadOptions
-from app.files.selection import Selection
 from app.files.table import Block, Cell, Fault, Table, show
-from app.files.times import TimeReader
+from app.files.values import ids
+from app.files.values.cells import Remembered, is_missing
+from app.files.values.numbers import NumberReader
+from app.files.values.times import TimeReader
 
 if TYPE_CHECKING:
-    from app.files.repeats import Repeats
+    from app.files.events.repeats import Repeats
 
 CHUNK_EVENTS = 10_000
 _DEFAULTS = {
@@ -46,7 +46,7 @@ def read_events(
     progress: Callable[[float], None],
 ) -> CheckedFile[Event]:
     """Check the whole file. `progress` is told the share done, from 0 to 1."""
-    from app.files.repeats import Repeats  # numpy would slow the start of every command
+    from app.files.events.repeats import Repeats  # numpy would slow the start of every command
 
     schema = event_schema(options)
     repeats = Repeats()

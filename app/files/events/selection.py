@@ -6,11 +6,11 @@ from itertools import compress
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import RatingRange
-from app.files.cells import is_missing
 from app.files.columns import Layout, plain_name
-from app.files.numbers import readings
 from app.files.options import ReadOptions
 from app.files.table import Block, Cell, Fault, Table, show, show_all
+from app.files.values.cells import is_missing
+from app.files.values.numbers import readings
 
 _VAGUE_NAMES = ("eventvalue", "value")
 _RATING_TYPE = re.compile(r"(?<![a-z])(rat(e|ing)|review|star)", re.IGNORECASE)

@@ -9,13 +9,13 @@ from typing import Any
 import orjson
 
 from app.domain.errors import InvalidInputError, TooLargeError
+from app.files.formats.source import TextFile
 from app.files.limits import (
     MAX_JSON_DEPTH,
     MAX_RECORD_CHARS,
     check_column_count,
     check_record_length,
 )
-from app.files.source import TextFile
 from app.files.table import ABSENT, BLOCK_ROWS, SAMPLE_ROWS, Block, Fault, Row, Table, show
 
 _Record = tuple[int, Any]

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import MAX_ID_LENGTH, parse_id
-from app.files.cells import MISSING, TOTAL, is_missing
 from app.files.table import ABSENT, Cell, Table, show
+from app.files.values.cells import MISSING, TOTAL, is_missing
 
 _LOST = re.compile(r"\\N|#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")

@@ -9,10 +9,10 @@ from itertools import repeat
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import SECOND_US, parse_time
-from app.files import dates, numbers
-from app.files.cells import Remembered, is_missing
 from app.files.options import DATE_ORDERS, ReadOptions
 from app.files.table import AmbiguousError, Cell, LookAhead, show
+from app.files.values import dates, numbers
+from app.files.values.cells import Remembered, is_missing
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SHEET_EPOCH = _EPOCH.replace(year=1899, month=12, day=30, tzinfo=None)

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
+from app.files.formats.source import Piece, TextFile
 from app.files.limits import check_column_count, check_record_length
-from app.files.source import Piece, TextFile
 from app.files.table import SAMPLE_ROWS, Block, Cell, Fault, Ragged, Row
 
 _USUAL = ("::", "\t", ";", ",")

@@ -7,7 +7,6 @@ from functools import partial
 from itertools import islice
 
 from app.domain.errors import InvalidInputError
-from app.files.cells import TOTAL
 from app.files.columns import Schema
 from app.files.table import (
     SAMPLE_ROWS,
@@ -22,6 +21,7 @@ from app.files.table import (
     show,
     show_all,
 )
+from app.files.values.cells import TOTAL
 
 _NUMBER_OR_DATE = re.compile(r"\s*[+-]?\d[\d.,:/TZ +-]*")
 

@@ -1,0 +1,1 @@
+"""Reads a table as changes to the catalogue."""

@@ -1,0 +1,1 @@
+"""Parses cells into ids, numbers, times, categories and metadata."""
