@@ -13,7 +13,8 @@ from app.domain.events import Event
 from app.files.options import ReadOptions
 from app.service.admin import jobs, transfer
 from app.service.core import Service
-from app.service.events.erase import erase, merge
+from app.service.events.erase import merge
+from app.service.events.erase_chosen import erase_chosen
 from app.service.events.record import Submission, record
 from app.store import events, models, tables, users
 from app.training import sweep, trainer
@@ -160,7 +161,7 @@ def test_no_write_stores_a_state_under_a_version_that_is_now_another_model(
     assert {service.serving.version for service in stale} == {1}
     reuse_version_1()
     rate(recorder, ("red0", "r1"))
-    erase(eraser, "red1", item_id=dict(stored(eraser))["red1"])
+    erase_chosen(eraser, "red1", dict(stored(eraser))["red1"], type=None, event_id=None)
     merge(merger, "red2", source_user_id="red3")
     assert_states_are_replays(recorder)
 

@@ -11,6 +11,7 @@ from app.api.routing import Routes, TheService
 from app.service import profiles
 from app.service.events import erase
 from app.service.events.erase import Merged
+from app.service.events.erase_chosen import erase_chosen
 from app.service.profiles import History, Trajectory, UserPage, UserState
 
 routes = Routes("Users", Access.API)
@@ -22,6 +23,11 @@ class UsersQuery(PageQuery):
 
 class TrajectoryQuery(Input):
     limit: int = Field(500, ge=1, le=5000, description="A longer trajectory is thinned evenly.")
+
+
+class EventsQuery(Input):
+    type: TextId | None = Field(None, description="Only events of this type.")
+    event_id: TextId | None = Field(None, description="Only the event with this id.")
 
 
 class MergeSource(Input):
@@ -65,9 +71,11 @@ def erase_user(service: TheService, user_id: TextId) -> None:
 
 
 @routes.add("DELETE", "/v1/users/{user_id}/ratings/{item_id}", status_code=204)
-def erase_events(service: TheService, user_id: TextId, item_id: TextId) -> None:
+def erase_events(
+    service: TheService, user_id: TextId, item_id: TextId, query: Annotated[EventsQuery, Query()]
+) -> None:
     """Erase the user's events with one item. The state is as if they had never come."""
-    erase.erase(service, user_id, item_id=item_id)
+    erase_chosen(service, user_id, item_id, type=query.type, event_id=query.event_id)
 
 
 @routes.add("POST", "/v1/users/{user_id}/merge")
