@@ -126,9 +126,10 @@ class PrivatePostgres:
         self.process.wait()
         eventually(lambda: not any(map(is_alive, family)))
 
-    def stop(self):
+    def stop(self, how=signal.SIGQUIT):
+        """SIGINT is a clean shutdown."""
         if self.process and self.process.poll() is None:
-            self.process.send_signal(signal.SIGQUIT)
+            self.process.send_signal(how)
             self.process.wait()
 
 
