@@ -35,11 +35,14 @@ class Audience(TypedDict):
 
 
 def audience(service: Service, item_id: str, options: ListOptions) -> Audience:
+    """Nobody, before the item's `published_at` or after its `available_until`."""
     serving, item = find_item(service, item_id)
     at_us, slot = serving.moment(options.at_us, service.clock()), np.array([item])
     fixed = ListOptions(at_us=at_us, repeat=options.repeat)
-    with service.database.read() as tx:
-        user_ids = users.most_recently_active(tx, MAX_USERS)
+    user_ids: list[str] = []
+    if serving.item_index.is_within_dates(item, service.clock()):
+        with service.database.read() as tx:
+            user_ids = users.most_recently_active(tx, MAX_USERS)
 
     best: list[tuple[float, str, Viewer]] = []
     for start in range(0, len(user_ids), _PAGE_USERS):

@@ -10,6 +10,7 @@ from app.model.reranking.questions import most_telling
 from app.model.reranking.top import rounded
 from app.service.catalogue import find_item
 from app.service.core import Service
+from app.service.lists.eligibility import eligible_among
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import ListOptions
 from app.service.lists.pipeline import make_list
@@ -33,14 +34,13 @@ def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) 
 
 
 def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptions) -> ItemList:
-    """All of these but the deleted and the unavailable. An unknown item counts as a new one."""
+    """All of these that a list may hold. An unknown item counts as a new one."""
     who = user_viewer(service, user_id, options)
-    item_ids = list(dict.fromkeys(item_ids))
+    item_ids = eligible_among(service, who, list(dict.fromkeys(item_ids)))
     slots = who.serving.slots(item_ids)
     scores = score_items(who, options, int(slots.max(initial=0)) + 1, service.clock())
     values = rounded(scores[slots])
-    listed = np.flatnonzero(~np.isin(slots, who.serving.item_index.unlisted())).tolist()
-    order = sorted(listed, key=lambda n: (-values[n], item_ids[n]))
+    order = sorted(range(len(item_ids)), key=lambda n: (-values[n], item_ids[n]))
     return describe(
         service,
         who,

@@ -11,6 +11,8 @@ from app.service.lists.viewer import Viewer
 
 def score_items(who: Viewer, options: ListOptions, size: int, now_us: int) -> Array:
     """(size,) With `explore`, a draw from the posterior instead of its mean."""
+    if options.rank_by == "newest":
+        return who.serving.item_index.newness()[:size].copy()
     if options.explore and size:
         scores = _drawn_scores(who, options, size)
     else:
