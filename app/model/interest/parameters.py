@@ -63,6 +63,8 @@ class InterestModel(NamedTuple):
     readout: Readout
     axes: Floats32
     """(axes, dimensions) The principal axes of the observations, as orthonormal rows."""
+    events: int = 0
+    """How many events it was trained on. A warm start trains longer the more the log has grown."""
 
     @classmethod
     def none(cls) -> "InterestModel":
