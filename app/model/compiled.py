@@ -30,7 +30,7 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that only kernels call. It may not allocate, and so counts no references.
 
-    `_nrt` is private to numba. Without it the E-step takes 1.8 times as long, and the filter 1.25.
+    `_nrt` is private to numba. Without it the E-step takes nearly twice the CPU time.
     """
     options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))

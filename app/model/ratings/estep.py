@@ -36,7 +36,7 @@ class SufficientStatistics:
 
 @dataclass(frozen=True)
 class Layout:
-    """A log of ratings laid out for the smoother. It does not depend on the padded."""
+    """A log of ratings laid out for the smoother. It does not depend on the parameters."""
 
     log: Log
     items: Ints

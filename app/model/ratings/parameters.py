@@ -9,7 +9,7 @@ from app.model.arrays import Floats, Ints
 from app.model.ratings.calibration import Calibration
 from app.model.ratings.dynamics import Dynamics
 
-_FENCE = 8.0
+_OUTLIER_DISTANCE = 8.0
 """A rating is an outlier past this many times the 90th percentile of distances to the median."""
 _DIFFUSE_VARIANCE = 1e6
 
@@ -33,7 +33,7 @@ class Scale(NamedTuple):
         usual = np.quantile(distance, 0.9, method="lower")
         if not usual and distance.any():  # nearly all are the same, so go by those that are not
             usual = np.quantile(distance[distance > 0], 0.5, method="lower")
-        kept = ratings[distance <= _FENCE * usual]
+        kept = ratings[distance <= _OUTLIER_DISTANCE * usual]
         return cls(float(kept.mean()), float(kept.std()), float(kept.min()), float(kept.max()))
 
     def clip(self, ratings: Floats) -> Floats:

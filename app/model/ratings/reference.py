@@ -69,7 +69,7 @@ def steps_between(dynamics: Dynamics, from_us: int, to_us: int) -> int:
 
 
 def motion(dynamics: Dynamics, from_us: int, to_us: int) -> Motion:
-    """Equation 2's A and Q between two statistics: taste moves by steps, and biases fade."""
+    """Equation 2's A and Q between two moments: taste moves by steps, and biases fade."""
     taste = Motion(np.eye(dynamics.factors), np.zeros_like(dynamics.process_noise))
     for _ in range(min(steps_between(dynamics, from_us, to_us), dynamics.horizon_steps)):
         taste = taste.then(Motion(dynamics.transition, dynamics.process_noise))

@@ -36,8 +36,8 @@ def trajectory(model: RatingModel, events: Events) -> Trajectory:
     """`events` are one user's, in order of time. Those without a rating are left out."""
     ratings, size = events.take(~np.isnan(events.rating)), model.dynamics.size
     time_us, counts = np.unique(ratings.time_us, return_counts=True)
-    trail, last = filter_path(model, ratings), np.cumsum(counts) - 1
-    mean, covariance = trail.mean[:, :size], trail.covariance[:, :size, :size]
+    filtered, last = filter_path(model, ratings), np.cumsum(counts) - 1
+    mean, covariance = filtered.mean[:, :size], filtered.covariance[:, :size, :size]
     variance = np.diagonal(covariance, axis1=1, axis2=2)
 
     path = Trajectory(time_us, mean[last], variance[last], mean[last], variance[last])

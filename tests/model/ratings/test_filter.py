@@ -29,8 +29,8 @@ TEN_YEARS_US = 3653 * DAY_US
 
 def both_filters(model, events):
     """The means and covariances after each rating: the compiled filter's, then its twin's."""
-    size, trail = model.dynamics.size, filter_path(model, events)
-    yield trail.mean[:, :size], trail.covariance[:, :size, :size]
+    size, filtered = model.dynamics.size, filter_path(model, events)
+    yield filtered.mean[:, :size], filtered.covariance[:, :size, :size]
     yield tuple(map(np.array, zip(*reference.filter_ratings(model, events)[0], strict=True)))
 
 

@@ -145,7 +145,7 @@ def test_a_tiny_log_gives_finite_predictions_with_sixteen_factors(histories):
     ("ratings", "scale"),
     [
         ([1, 5] * 20, Scale(3, 2, 1, 5)),
-        ([5], Scale(5, 0, 5, 5)),  # no spread tells the trainer that there is nothing to learn
+        ([5], Scale(5, 0, 5, 5)),  # no variance tells the trainer that there is nothing to learn
         ([100] * 97 + [99, 50, 1], Scale(98.5, 120.77**0.5, 1, 100)),
         ([-10, 10] * 20 + [1e300], Scale(0, 10, -10, 10)),
         ([1] * 99 + [0], Scale(0.99, 0.99**0.5 / 10, 0, 1)),

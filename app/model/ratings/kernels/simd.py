@@ -2,7 +2,7 @@
 
 LLVM vectorises a loop only when it is long, and ours are a dozen floats long. These intrinsics
 emit vector instructions directly. With plain loops in `matrices`, which alone uses them, the
-E-step takes 2.0 times as long and the filter 2.5 times (the work of `benchmarks/speed/kernels.py`).
+E-step takes about twice the CPU time, and the filter more: see `docs/model.md`.
 """
 
 from typing import Any
