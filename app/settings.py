@@ -42,6 +42,15 @@ class Settings(BaseSettings):
     rating_max: float | None = Field(
         None, ge=-MAX_RATING, le=MAX_RATING, description="Higher ratings are refused."
     )
+    attribution_window: float = Field(
+        86_400,
+        ge=0,
+        le=1e9,
+        description="Seconds after an impression in which an event is credited to it.",
+    )
+    impression_retention_days: float = Field(
+        90, ge=0, le=1e5, description="Days for which impressions are kept. 0: for ever."
+    )
     dask_address: str | None = Field(
         None, description="Train on the Dask cluster whose scheduler is here."
     )
@@ -93,6 +102,10 @@ class Settings(BaseSettings):
     @property
     def step_us(self) -> int:
         return round(self.step * SECOND_US)
+
+    @property
+    def attribution_window_us(self) -> int:
+        return round(self.attribution_window * SECOND_US)
 
     @property
     def has_keys(self) -> bool:

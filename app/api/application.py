@@ -9,14 +9,25 @@ from fastapi.middleware.cors import CORSMiddleware
 
 from app.api.answers import FAILURES, answer_failure
 from app.api.middleware import RequestMiddleware
-from app.api.routes import admin, dashboard, events, files, health, items, lists, openapi, users
+from app.api.routes import (
+    admin,
+    dashboard,
+    events,
+    files,
+    health,
+    impressions,
+    items,
+    lists,
+    openapi,
+    users,
+)
 from app.api.runtime import Runtime
 from app.domain.values import Clock, system_clock
 from app.service.core import Service
 from app.settings import Settings
 
 # Routes are tried in order, so the busiest come first.
-_GROUPS = (events, lists, users, items, admin, files, health, openapi, dashboard)
+_GROUPS = (events, lists, impressions, users, items, admin, files, health, openapi, dashboard)
 
 
 def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:

@@ -20,8 +20,8 @@ from app.store.timeline import Timeline
 class Commit:
     """A write transaction, and the news that it has for every process."""
 
-    def __init__(self, tx: Transaction, lane: int) -> None:
-        self.tx, self.lane = tx, lane
+    def __init__(self, tx: Transaction, lane: int, settings: Settings) -> None:
+        self.tx, self.lane, self.settings = tx, lane, settings
         self.receipt: feed.Receipt | None = None
 
     def post(self, record: ChangeRecord) -> None:
@@ -53,7 +53,7 @@ class Service:
     def commit(self) -> Iterator[Commit]:
         """When the block has ended, its writes are durable and this process shows them."""
         with self.database.write() as tx:
-            yield (commit := Commit(tx, self._lane))
+            yield (commit := Commit(tx, self._lane, self.settings))
         if commit.receipt:
             self.follower.show_own(commit.receipt)
 

@@ -1,4 +1,4 @@
-"""Running totals for the statistics. Write them after `feed.post`, under its lane's lock."""
+"""Running totals for the statistics. Write them under a lane's lock, which `feed.post` takes."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from sqlalchemy import func, select
 
 from app.store.database import Transaction
 from app.store.query import Query, given, upsert
-from app.store.tables import accuracy, activity
+from app.store.tables import accuracy, activity, lanes
 
 HOUR_US = 3_600_000_000
 
@@ -21,6 +21,7 @@ class Errors(NamedTuple):
     baseline_squared_error: float = 0.0
 
 
+_LOCK_LANE = Query(select(lanes.c.lane).where(lanes.c.lane == given("which")).with_for_update())
 _ADD_ACTIVITY = upsert(activity, add=True)
 _ADD_ERRORS = upsert(accuracy, add=True)
 _ACTIVITY = Query(
@@ -34,6 +35,12 @@ _ERRORS = Query(
     .group_by(accuracy.c.hour)
     .order_by(accuracy.c.hour)
 )
+
+
+def lock_lane(tx: Transaction, lane: int) -> None:
+    """For a writer that may not have posted. Call after every other lock has been taken."""
+    if not tx.is_sqlite:
+        tx.all(_LOCK_LANE, which=lane)
 
 
 def add_activity(tx: Transaction, lane: int, by_day: Mapping[int, int]) -> None:

@@ -9,11 +9,13 @@ from sqlalchemy import (
     Boolean,
     Column,
     Double,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
     Table,
     Text,
+    text,
 )
 
 metadata = MetaData()
@@ -117,6 +119,109 @@ accuracy = Table(
     Column("covered", BigInteger, nullable=False),
     Column("squared_error", Double, nullable=False),
     Column("baseline_squared_error", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+_HAS_LIST_ID = text("list_id IS NOT NULL")
+impressions = Table(
+    "impressions",
+    metadata,
+    Column("user_id", Id, primary_key=True),
+    Column("time_us", BigInteger, primary_key=True, autoincrement=False),
+    Column("key", BigInteger, primary_key=True, autoincrement=False),
+    # Ids, not numbers: an impression creates no item.
+    Column("items", Text, nullable=False),
+    Column("list_id", Text),
+    Column("placement", Text),
+    Column("experiment", BigInteger),
+    Column("variant", Integer),
+    # The events that followed from it, in JSON; null if none did.
+    Column("credits", Text),
+    Index("impressions_by_time", "time_us"),
+    Index(
+        "impressions_by_list",
+        "user_id",
+        "key",
+        sqlite_where=_HAS_LIST_ID,
+        postgresql_where=_HAS_LIST_ID,
+    ),
+    sqlite_with_rowid=False,
+)
+
+# Totals by the impressions' own days. The empty text stands for no placement, or no type.
+outcomes = Table(
+    "outcomes",
+    metadata,
+    Column("day", Integer, primary_key=True, autoincrement=False),
+    Column("placement", Id, primary_key=True),
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("impressions", BigInteger, nullable=False),
+    Column("taken", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+outcome_types = Table(
+    "outcome_types",
+    metadata,
+    Column("day", Integer, primary_key=True, autoincrement=False),
+    Column("placement", Id, primary_key=True),
+    Column("type", Id, primary_key=True),
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("taken", BigInteger, nullable=False),
+    Column("events", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+experiments = Table(
+    "experiments",
+    metadata,
+    Column("name", Id, primary_key=True),
+    Column("number", BigInteger, nullable=False),
+    Column("secret", LargeBinary, nullable=False),
+    Column("started_us", BigInteger, nullable=False),
+    Column("variants", Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+experiment_users = Table(
+    "experiment_users",
+    metadata,
+    Column("user_id", Id, primary_key=True),
+    Column("experiment", BigInteger, primary_key=True, autoincrement=False),
+    Column("variant", Integer, primary_key=True, autoincrement=False),
+    Column("impressions", BigInteger, nullable=False),
+    Column("taken", BigInteger, nullable=False),
+    Index("experiment_users_by_experiment", "experiment"),
+    sqlite_with_rowid=False,
+)
+
+# The fields of `app.model.experiments.Sums`.
+experiment_sums = Table(
+    "experiment_sums",
+    metadata,
+    Column("experiment", BigInteger, primary_key=True, autoincrement=False),
+    Column("variant", Integer, primary_key=True, autoincrement=False),
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("users", Double, nullable=False),
+    Column("takers", Double, nullable=False),
+    Column("impressions", Double, nullable=False),
+    Column("taken", Double, nullable=False),
+    Column("weight", Double, nullable=False),
+    Column("gain", Double, nullable=False),
+    Column("weight_squared", Double, nullable=False),
+    Column("gain_squared", Double, nullable=False),
+    Column("weight_gain", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+list_quality = Table(
+    "list_quality",
+    metadata,
+    Column("hour", Integer, primary_key=True, autoincrement=False),
+    Column("lane", Integer, primary_key=True, autoincrement=False),
+    Column("events", BigInteger, nullable=False),
+    Column("hits", BigInteger, nullable=False),
+    Column("trending_hits", BigInteger, nullable=False),
     sqlite_with_rowid=False,
 )
 

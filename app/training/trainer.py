@@ -13,6 +13,7 @@ from app.domain.jobs import Job, Status
 from app.service.admin import jobs
 from app.service.admin.versions import Summary
 from app.service.core import Service
+from app.service.events import impressions
 from app.store import feed, models
 from app.store.database import Transaction
 from app.store.timeline import RewoundError, Timeline
@@ -26,6 +27,8 @@ from app.training.sweep import sweep
 
 _POLL_S = 0.1
 _RETRY_S = 1.0
+_TURN_S = 0.004
+"""A pause in which a writer that waits for SQLite gets its turn."""
 _CHORES_EVERY_S = 60.0
 
 _log = logging.getLogger(__name__)
@@ -117,6 +120,9 @@ def chores(service: Service) -> Iterator[int]:
     with suppress(RewoundError):  # the next round of chores starts again
         yield from sweep(service.on_timeline(Timeline()))
     tidy(service)
+    for _ in impressions.prune(service):
+        time.sleep(_TURN_S)
+        yield 0
 
 
 def work(service: Service) -> NoReturn:

@@ -19,6 +19,7 @@ from app.model.ratings.filter import Forecasts, filter_log, prior_states
 from app.model.ratings.item_bias import Evidence, filtered_evidence, plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.service.core import Commit
+from app.service.events import attribution
 from app.service.state.serving import ServingState
 from app.service.state.user_state import advance
 from app.store import counters, events, users
@@ -48,6 +49,7 @@ def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Er
         record.append(record_of(model, *_picked(old, forecasts, change.removed), sign=-1.0))
     events.remove(tx, change.removed)
     events.add(tx, change.added)
+    attribution.follow_events(commit, added=change.added, removed=change.removed)
 
     replayed = _needing_replay(change, serving.version)
     appended = [event for event in change.added if event.user_id not in replayed]
@@ -65,6 +67,7 @@ def revise_lazily(commit: Commit, change: Change) -> None:
     """For imports: drop the states, which are then replayed when touched or swept."""
     events.remove(commit.tx, change.removed)
     events.add(commit.tx, change.added)
+    attribution.follow_events(commit, added=change.added, removed=change.removed)
     record = [ChangeRecord.of_items(change.new_items)]
     rows: dict[str, User] = {}
     for sign, moved in ((-1, change.removed), (1, change.added)):
