@@ -16,7 +16,7 @@ _c = items.c
 _COLUMNS = [_c[name] for name in Item._fields]
 _NO_METADATA: Any = literal_column("'{}'")
 _WITHOUT_METADATA = select(*(_NO_METADATA if c is _c.metadata else c for c in _COLUMNS))
-_LOAD_PAGE = 20_000
+_LOAD_PAGE, _METADATA_PAGE = 20_000, 2000
 
 
 def _create(insert: Any) -> Any:
@@ -42,6 +42,7 @@ _SAVE = Query(
     .where(_c.number == given("which"))
 )
 _BRIEF = Query(_WITHOUT_METADATA.where(among(_c.number, "numbers")))
+_METADATA = Query(select(_c.number, _c.metadata).where(among(_c.number, "numbers")))
 _BRIEF_PAGE = Query(
     _WITHOUT_METADATA.where(_c.number > given("after")).order_by(_c.number).limit(_LOAD_PAGE)
 )
@@ -97,6 +98,14 @@ def all_without_metadata(tx: Transaction) -> Iterator[list[Item]]:
     while rows := tx.all(_BRIEF_PAGE, after=after):
         yield list(map(_item, rows))
         after = rows[-1][0]
+
+
+def metadata_of(tx: Transaction, item_numbers: list[int]) -> Iterator[dict[str, Any]]:
+    """In the same order. It is empty for a number that no item has."""
+    for start in range(0, len(item_numbers), _METADATA_PAGE):
+        wanted = item_numbers[start : start + _METADATA_PAGE]
+        found = dict(tx.all(_METADATA, numbers=wanted))
+        yield from (orjson.loads(found.get(number, "{}")) for number in wanted)
 
 
 def page(

@@ -36,7 +36,7 @@ def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) 
 def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptions) -> ItemList:
     """All of these that a list may hold. An unknown item counts as a new one."""
     who = user_viewer(service, user_id, options)
-    item_ids = eligible_among(service, who, list(dict.fromkeys(item_ids)))
+    item_ids = eligible_among(service, who, options, list(dict.fromkeys(item_ids)))
     slots = who.serving.slots(item_ids)
     scores = score_items(who, options, int(slots.max(initial=0)) + 1, service.clock())
     values = rounded(scores[slots])

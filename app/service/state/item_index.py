@@ -43,6 +43,9 @@ class ItemIndex:
         self.born_us: Ints = np.full(1, NEVER_US)
         """`published_at`, or else arrival, or else NEVER_US. It reaches at least one slot past
         the catalogue, and is replaced as it grows."""
+        self.revision = 0
+        """Grows with every change to an item, before `size` does."""
+        self._changed_in: Ints = np.zeros(0, np.int64)
         self._available: Mask = np.zeros(0, np.bool_)
         self._published_us: Ints = np.zeros(0, np.int64)
         self._until_us: Ints = np.zeros(0, np.int64)
@@ -65,6 +68,8 @@ class ItemIndex:
                 touched |= self._set_categories(item)
                 self._set_availability(item)
                 self._set_boost(item)
+                self.revision += 1
+                self._changed_in[item.number] = self.revision
                 self.size = len(self.ids)
                 self.numbers[item.item_id] = item.number
         return touched
@@ -79,6 +84,7 @@ class ItemIndex:
             born_us = with_room(self.born_us, number + 2)
             born_us[before:] = NEVER_US
             self.born_us = born_us
+            self._changed_in = with_room(self._changed_in, len(born_us))
             self._available = with_room(self._available, len(born_us))
             self._published_us = with_room(self._published_us, len(born_us))
             self._until_us = with_room(self._until_us, len(born_us))
@@ -130,6 +136,15 @@ class ItemIndex:
                 mask = (early | late | ~self._available)[: self.size]
                 self._unlisted = known = _Unlisted(mask, now_us, next_us)
             return known.mask
+
+    def revisions(self) -> tuple[int, Ints]:
+        """The index's revision, and (size,) the one in which each item last changed."""
+        with self._lock:
+            return self.revision, self._changed_in[: self.size].copy()
+
+    def published_at_us(self, item: int) -> int | None:
+        time_us = int(self._published_us[item])
+        return None if time_us == NEVER_US else time_us
 
     def is_within_dates(self, item: int, now_us: int) -> bool:
         """Whether the time lies between the item's `published_at` and `available_until`."""

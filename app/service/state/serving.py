@@ -13,6 +13,7 @@ from app.model.items.state import ItemState
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.predictor import Predictor
 from app.model.version import Model
+from app.service.filters.catalogue import CatalogueFilter
 from app.service.state.item_index import ItemIndex
 from app.store import feed, items, models
 from app.store.database import Transaction
@@ -30,6 +31,7 @@ class ServingState:
         statistics = model.statistics
         self.version, self.model, self.cursor = version, model, cursor
         self.item_index = ItemIndex()
+        self.item_filter = CatalogueFilter(self.item_index)
         self.ratings = RunningScale(statistics.ratings)
         self.predictor = Predictor(model.ratings, statistics.evidence_sums, self.ratings.scale)
         ranker, terms = model.ranker, model.ratings.items.means[:-1]

@@ -1,0 +1,1 @@
+"""Filter expressions: a subset of CEL, evaluated over columns for the whole catalogue at once."""
