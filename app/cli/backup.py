@@ -27,7 +27,7 @@ def backup(
     with closing(_database()) as database:
         _check_paths(database, file)
         try:
-            # It takes its name once it is whole and on the disk, and only its owner may read it.
+            # A file that only its owner may read, renamed once it is whole and on the disk.
             descriptor, partial = mkstemp(".partial", f".{file.name}.", file.parent)
             try:
                 with os.fdopen(descriptor, "wb") as out:
@@ -57,7 +57,7 @@ def restore(
 
 
 def _database() -> "Database":
-    """Not migrated, so that a new version can take the backup that precedes its own upgrade."""
+    """The database, not migrated, so that a new version can back it up before upgrading it."""
     from app.settings import Settings
     from app.store.database import Database
 

@@ -1,4 +1,4 @@
-"""What every use case is given."""
+"""`Service`: the settings, clock, database and serving state that every use case works with."""
 
 import copy
 import secrets
@@ -18,14 +18,14 @@ from app.store.timeline import Timeline
 
 
 class Commit:
-    """A write transaction, and the news that it has for every process."""
+    """A write transaction, and the change record that it posts to the feed."""
 
     def __init__(self, tx: Transaction, lane: int, settings: Settings) -> None:
         self.tx, self.lane, self.settings = tx, lane, settings
         self.receipt: feed.Receipt | None = None
 
     def post(self, record: ChangeRecord) -> None:
-        """Once, and after every other lock has been taken."""
+        """Add the record to the feed. It locks a lane, so call it once, after the other locks."""
         self.receipt = feed.post(self.tx, self.lane, record)
 
 
@@ -51,17 +51,17 @@ class Service:
 
     @contextmanager
     def commit(self) -> Iterator[Commit]:
-        """When the block has ended, its writes are durable and this process shows them."""
+        """A write transaction. After the block it is durable, and in the serving state here."""
         with self.database.write() as tx:
             yield (commit := Commit(tx, self._lane, self.settings))
         if commit.receipt:
-            self.follower.show_own(commit.receipt)
+            self.follower.apply_own_commit(commit.receipt)
 
     @contextmanager
     def commit_with_model(self) -> Iterator[tuple[Commit, ServingState]]:
-        """A commit that may store users' states: the database is sure to hold the same model.
+        """A commit for storing users' states, with a serving state whose model the database holds.
 
-        Item numbers are not vouched for. Look up those that you store, in the transaction.
+        Its item numbers may predate a failover: look up any that you store, in the transaction.
         """
         while True:
             serving, model, _ = self.follower.loaded
@@ -72,8 +72,8 @@ class Service:
             self.follower.catch_up()
 
     def on_timeline(self, timeline: Timeline) -> Self:
-        """The service for a long task. If the database loses anything that the task has read, its
-        next snapshot or write raises `RewoundError`."""
+        """A copy for a long task. If the database loses anything that the task has read, its next
+        snapshot or write raises `RewoundError`."""
         service = copy.copy(self)
         service.database = self.database.checked(timeline.check)
         return service

@@ -105,7 +105,7 @@ def _converted(
 
 
 def _select_all(connection: Connection, table: Table) -> Iterable[Sequence[Any]]:
-    """One row in memory at a time."""
+    """A table's rows, streamed so that only one is in memory at a time."""
     driver: Any = connection.connection
     sql = str(select(table).compile(connection))
     is_sqlite = connection.dialect.name == "sqlite"
@@ -134,12 +134,12 @@ def _fill(connection: Connection, table: Table, rows: Iterable[Sequence[Any]]) -
 
 
 def _drop_empty_tables(connection: Connection) -> None:
-    """A database that was only opened counts as empty, but may be of another format."""
+    """Drop the schema, which may be of another format than the backup. Raises if it holds data."""
     if (revision := migrate.revision(connection)) is None:
         return
     migrate.check_known(revision, "the database")
     for table in reversed(_stored_tables(connection)):
-        if connection.dialect.name != "sqlite":  # or a row could arrive after the look
+        if connection.dialect.name != "sqlite":  # or a row could arrive after the check
             connection.exec_driver_sql(f'LOCK TABLE "{table.name}"')
         if table.name not in _SEEDED and connection.execute(select(table).limit(1)).all():
             raise InvalidInputError(
@@ -151,7 +151,7 @@ def _drop_empty_tables(connection: Connection) -> None:
 
 
 def _verified_format(path: Path) -> str:
-    """Read the file through once, which checks gzip's checksum and length."""
+    """The backup's format. Reads the whole file, so that gzip verifies its checksum and length."""
     with _reading(path) as lines:
         header = orjson.loads(lines.readline(_BLOCK_BYTES))
         if not isinstance(header, dict) or header.get("kind") != _KIND:

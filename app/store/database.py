@@ -41,7 +41,7 @@ class Transaction:
         self.is_sqlite = is_sqlite
 
     def run(self, query: Query, **values: object) -> Iterable[Row]:
-        """Read the rows before the next statement."""
+        """Execute a query. Its rows can be iterated only until the next statement runs."""
         sql, names, constants = query.compiled(self.is_sqlite)
         parameters = [values[name] if name in values else constants[name] for name in names]
         if self.is_sqlite:  # which has no arrays
@@ -61,7 +61,7 @@ class Transaction:
         return self.all(query, **values)[0][0]
 
     def run_each(self, query: Query, rows: Sequence[Row]) -> None:
-        """Each row holds the parameters in the statement's order."""
+        """Execute a query once for each row of parameters, given in the statement's order."""
         sql = query.compiled(self.is_sqlite).sql
         if len(rows) == 1:
             self._cursor.execute(sql, rows[0])
@@ -71,9 +71,8 @@ class Transaction:
 
 class Database:
     def __init__(self, url: str | URL, *, durable: bool = True) -> None:
-        """A scratch SQLite file need not be `durable`, which spares it every sync."""
-        self.url = _parse_url(url)
-        """Printing it hides the password."""
+        """With `durable=False`, SQLite never syncs to disk: for temporary files only."""
+        self.url = _parse_url(url)  # prints without its password
         self.is_sqlite = self.url.drivername == "sqlite"
         self._backend: Sqlite | Postgres
         if self.is_sqlite:
@@ -86,21 +85,21 @@ class Database:
         self._check: Callable[[Transaction], None] | None = None
 
     def checked(self, check: Callable[[Transaction], None]) -> Self:
-        """The same connections, with every snapshot and write starting with this check."""
+        """A copy that shares the pool, and runs `check` first in every snapshot and write."""
         database = copy.copy(self)
         database._check = check
         return database
 
     def read(self) -> AbstractContextManager[Transaction]:
-        """Each statement sees what is committed when it starts."""
+        """Reads outside a transaction: each statement sees what is committed when it starts."""
         return self._transaction(None)
 
     def snapshot(self) -> AbstractContextManager[Transaction]:
-        """Every statement sees the same moment."""
+        """A read-only transaction, in which every statement sees the same moment."""
         return self._transaction(self._backend.begin_snapshot)
 
     def write(self) -> AbstractContextManager[Transaction]:
-        """Durable once the block has ended without an error."""
+        """A transaction that commits, durably, when the block ends without an error."""
         return self._transaction(self._backend.begin_write)
 
     @contextmanager
@@ -136,7 +135,7 @@ class Database:
 
     @contextmanager
     def connection(self, *, write: bool) -> Iterator[Connection]:
-        """A write or a snapshot for work on the schema, which needs SQLAlchemy's own interface."""
+        """A write or a snapshot as a SQLAlchemy connection, for migrations and backups."""
         begin = self._backend.begin_write if write else self._backend.begin_snapshot
         with self._explained(), self.engine.connect() as connection:
             try:

@@ -36,7 +36,7 @@ class Histories(NamedTuple):
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> Self:
-        """Each row holds a `StoredEvent`'s fields but its id. One user's must lie together."""
+        """Build from rows of `StoredEvent`'s fields less `event_id`, grouped by user."""
         table = np.fromiter(rows, _COLUMNS)
         is_first = np.ones(len(table), np.bool_)
         is_first[1:] = table["user_id"][1:] != table["user_id"][:-1]
@@ -126,7 +126,7 @@ def of_user(tx: Transaction, user_id: str) -> list[StoredEvent]:
 def histories(
     tx: Transaction, user_ids: Iterable[str], then: Iterable[StoredEvent] = ()
 ) -> Histories:
-    """In order of id, less any user without events; `then` adds other users' events."""
+    """These users' stored events, by user id, followed by `then`: events of other users."""
     ids = list(user_ids)
     stored = tx.run(_HISTORIES, users=ids) if ids else ()
     return Histories.of(chain(stored, map(_as_row, sorted(then))))
@@ -144,6 +144,6 @@ def as_given(tx: Transaction, user_ids: list[str]) -> list[Event]:
 def page(
     tx: Transaction, user_id: str, *, before: tuple[int, int], limit: int
 ) -> list[HistoryEntry]:
-    """Newest first. `before` is a time and a key."""
+    """A page of a user's events, newest first. `before` is the (time, key) to continue from."""
     rows = tx.all(_NAMED_PAGE, user=user_id, time_us=before[0], key=before[1], limit=limit)
     return [HistoryEntry(Event._make(row[:-2]), *row[-2:]) for row in rows]

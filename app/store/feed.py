@@ -1,8 +1,8 @@
-"""How a process learns what the others have committed.
+"""The change feed: a record of each commit, from which a process learns what the others did.
 
 PostgreSQL commits sequence values out of order, so a reader that goes by one can skip a row.
-Here a writer takes the next position of a lane and holds that lane's row until it commits, so
-each lane is gapless and in order; with several lanes, writers seldom wait for each other.
+So the feed is split into partitions, called lanes. A writer takes a lane's next position and locks
+its row until the commit, which keeps each lane gapless and in order. Writers seldom share a lane.
 """
 
 import random
@@ -37,7 +37,7 @@ class Posted(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """One commit of a lane. After a failover, its position may come round again; its stamp not."""
+    """Identifies a commit in a lane. A failover may reuse its position, but not its stamp."""
 
     position: int
     stamp: int
@@ -111,7 +111,7 @@ def changes(tx: Transaction) -> int:
 
 
 def read(tx: Transaction, start: Cursor, end: Cursor) -> Iterator[Posted]:
-    """Several commits at a time, each run under its last position."""
+    """The records after `start` and up to `end`, joined into pages with their last position."""
     for lane, (after, until) in enumerate(zip(start, end, strict=True)):
         for first in range(after + 1, until + 1, _PAGE_ROWS):
             last = min(first + _PAGE_ROWS - 1, until)
@@ -124,7 +124,7 @@ def read(tx: Transaction, start: Cursor, end: Cursor) -> Iterator[Posted]:
 
 
 def prune_some(tx: Transaction, up_to: Cursor) -> bool:
-    """About a megabyte of the oldest news. Returns whether there was any."""
+    """Delete about a megabyte of the oldest records. Returns whether there were any."""
     for lane, last in enumerate(up_to):
         if oldest := tx.all(_OLDEST, lane=lane, last=last):
             positions, sizes = np.array(oldest).T

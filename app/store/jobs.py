@@ -22,7 +22,7 @@ def get(tx: Transaction, job_id: int) -> Job | None:
 
 
 def latest(tx: Transaction, limit: int = KEPT) -> list[Job]:
-    """Newest first."""
+    """The most recent jobs, newest first."""
     return list(map(_job, tx.all(_LATEST, limit=limit)))
 
 

@@ -22,7 +22,7 @@ _ADVISORY_LOCK = int.from_bytes(b"driftrec")
 
 
 def migrate(database: Database) -> bool:
-    """Returns whether anything changed. Any number of processes may call this at once."""
+    """Upgrade the schema; true if it changed. Any number of processes may call this at once."""
     with database.connection(write=False) as connection:
         if revision(connection) == REVISION:
             return False
@@ -50,7 +50,7 @@ def revision(connection: Connection) -> str | None:
 
 
 def upgrade(connection: Connection, to: str = REVISION) -> None:
-    """Call under `schema_lock`."""
+    """Run the migrations up to the format `to`. Call it under `schema_lock`."""
     from alembic import command
 
     if (found := revision(connection)) is None:
@@ -91,7 +91,7 @@ def _check_names_are_free(connection: Connection) -> None:
 
 
 def scripts() -> Path:
-    """Inside `app` when installed from a wheel, beside it in a checkout."""
+    """The migrations' folder: inside `app` when installed from a wheel, beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     installed = package / "migrations"
     return installed if installed.is_dir() else package.parent / "migrations"

@@ -22,7 +22,7 @@ class Control(NamedTuple):
 
 
 class ModelKey(NamedTuple):
-    """Names one model for good. After a failover, a version's number may be given out again."""
+    """Identifies a model even across a failover, which may reuse a version's number."""
 
     version: int
     created_us: int | None
@@ -70,7 +70,7 @@ _DELETE_A_CHUNK = Query(
 
 
 def get_control(tx: Transaction, *, lock: bool = False) -> Control:
-    """Its lock guards the models and the jobs."""
+    """The control row. Whoever changes the models or the jobs must `lock` it first."""
     version, held = tx.all(_LOCK_CONTROL if lock else _CONTROL)[0]
     return Control(version, bool(held))
 
@@ -88,12 +88,12 @@ def exists(tx: Transaction, key: ModelKey) -> bool:
 
 
 def versions(tx: Transaction) -> list[Version]:
-    """Newest first."""
+    """The stored versions, newest first."""
     return [Version(*row[:2], *map(orjson.loads, row[2:])) for row in tx.all(_VERSIONS)]
 
 
 def load(tx: Transaction, version: int) -> tuple[Model, feed.Cursor]:
-    """The model, and how much of the feed it has taken in. Call within a snapshot."""
+    """A model, and the feed positions that its training data reached. Call it in a snapshot."""
     if version == UNTRAINED:
         return Model.untrained(), [0] * feed.LANES
     data = b"".join([chunk for (chunk,) in tx.all(_CHUNKS, version=version)])
@@ -106,7 +106,7 @@ def chunks(model: Model) -> list[bytes]:
 
 
 def stage_chunk(tx: Transaction, version: int, number: int, data: bytes) -> None:
-    """Nothing reads a version's chunks until `add`. The first clears what a dead run left."""
+    """Store part of a model, unseen until `add`. Chunk 0 first deletes those of a failed run."""
     if number == 0:
         tx.run(_DELETE_CHUNKS, version=version)
     tx.run_each(_INSERT_CHUNK, [(version, number, data)])
@@ -121,10 +121,10 @@ def add(tx: Transaction, entry: Version) -> None:
 
 
 def remove_before(tx: Transaction, version: int) -> None:
-    """Their chunks remain, for `remove_a_chunk_before`."""
+    """Delete older versions. `remove_a_chunk_before` deletes their chunks, one at a time."""
     tx.run(_DELETE_OLDER, version=version)
 
 
 def remove_a_chunk_before(tx: Transaction, version: int) -> bool:
-    """Returns whether there was one."""
+    """Delete one chunk of an older version. Returns whether there was one."""
     return bool(tx.all(_DELETE_A_CHUNK, version=version))

@@ -18,7 +18,7 @@ _CONNECTION_DEFAULTS = {
     "application_name": "driftrec",
 }
 _PING_AFTER_S = 5.0
-"""A firewall may forget an idle connection without telling either end."""
+"""A connection idle for longer is tested before use: a firewall may have silently dropped it."""
 
 
 def _settings(lock_wait_s: int, *, local: bool) -> str:
@@ -29,7 +29,7 @@ def _settings(lock_wait_s: int, *, local: bool) -> str:
         SET {scope} idle_in_transaction_session_timeout = '120s';
         -- Plans for these small, hot statements take longer to compile than to run.
         SET {scope} jit = off;
-        -- Every other level is on the disk before a commit returns.
+        -- Only 'off' can lose a commit in a crash, so any other level is kept.
         SELECT set_config('synchronous_commit', 'on', {local})
         WHERE current_setting('synchronous_commit') = 'off'
     """
@@ -62,8 +62,8 @@ class Postgres:
                 f"the database's encoding is {encoding}, which cannot hold every id. Make one with "
                 "`createdb --encoding=UTF8 --template=template0`; pg_dump can move data into it"
             )
-        # A pooler greets its clients with a process id of its own making. It may give each
-        # transaction another session, so nothing can be left in one: no setting, no statement.
+        # A pooler reports a made-up process id. It may run each transaction in another session,
+        # so settings are made per transaction, and by default no statement is prepared.
         [(server_pid,)] = connection.execute("SELECT pg_backend_pid()")
         is_pooled = server_pid != connection.info.backend_pid
         if is_pooled:
@@ -80,7 +80,7 @@ class Postgres:
         connection.commit()
 
     def cursor(self, connection: Any) -> Any:
-        """Binary results are exact, whatever `extra_float_digits` is."""
+        """A cursor with binary results, whose floats are exact whatever `extra_float_digits` is."""
         return connection.cursor(binary=True)
 
     def begin_snapshot(self, connection: Any, cursor: Any) -> None:
@@ -110,8 +110,8 @@ def _check_alive(connection: Any, record: Any, _proxy: object) -> None:
     now_s = time.monotonic()
     last_used_s, record.info["used_s"] = record.info.get("used_s", now_s), now_s
     try:
-        connection.pgconn.consume_input()  # the server's last words, if any; this never waits
-        connection.pgconn.consume_input()  # and the end of the stream
+        connection.pgconn.consume_input()  # reads a closing message, if any, without waiting
+        connection.pgconn.consume_input()  # raises if the stream has ended after it
         if now_s - last_used_s > _PING_AFTER_S:
             connection.execute("SELECT 1")
     except psycopg.Error as error:

@@ -15,7 +15,7 @@ from sqlalchemy.types import NullType
 class Compiled(NamedTuple):
     sql: str
     names: tuple[str, ...]
-    """Of the parameters, in order."""
+    """The parameters' names, in the statement's order."""
     constants: dict[str, Any]
 
 

@@ -1,4 +1,4 @@
-"""Parts of the log, kept where the workers of a cluster can load them, and load them again."""
+"""Parts of the event log, stored during a training run for Dask's workers to load."""
 
 from sqlalchemy import delete, insert, select
 

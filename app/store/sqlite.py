@@ -16,8 +16,8 @@ from sqlalchemy import URL, create_engine, event
 # A read that turns into a write fails at once, whatever the timeout, so writers lock first.
 _BEGIN_WRITE = "BEGIN IMMEDIATE"
 _RETRY_S = 0.002
-_LOG_BYTES = 16 * 2**20
-"""A longer log is checkpointed. Four times SQLite's default, so hot pages are copied less often."""
+_WAL_BYTES = 16 * 2**20
+"""The size at which the log is checkpointed: four times SQLite's default, to copy less often."""
 
 
 class Sqlite:
@@ -25,7 +25,7 @@ class Sqlite:
 
     def __init__(self, url: URL, *, lock_wait_s: int, durable: bool, **pool: Any) -> None:
         self._lock_wait_s, self._durable = lock_wait_s, durable
-        self._log = Path()
+        self._wal = Path()
         self.engine = create_engine(
             url, max_overflow=-1, connect_args={"timeout": lock_wait_s}, **pool
         )
@@ -39,10 +39,10 @@ class Sqlite:
             PRAGMA secure_delete=ON;
             PRAGMA cache_size=-16000;
             PRAGMA wal_autocheckpoint=0;
-            PRAGMA journal_size_limit={_LOG_BYTES};
+            PRAGMA journal_size_limit={_WAL_BYTES};
         """)
         _, _, file = connection.execute("PRAGMA database_list").fetchall()[0]
-        self._log = Path(f"{file}-wal")
+        self._wal = Path(f"{file}-wal")
 
     def cursor(self, connection: Any) -> Any:
         return connection.cursor()
@@ -53,14 +53,14 @@ class Sqlite:
     def begin_write(self, connection: Any, cursor: Any) -> None:
         self._wait_for_lock(cursor, _BEGIN_WRITE)
         # The commit that resets the log also cuts its file back to the limit.
-        if self._log_bytes() > _LOG_BYTES and self._checkpoint():
+        if self._wal_bytes() > _WAL_BYTES and self._checkpoint():
             cursor.execute("ROLLBACK")  # only a transaction that begins afterwards can reset it
             self._wait_for_lock(cursor, _BEGIN_WRITE)
 
     def empty_log(self, wait_s: float) -> bool:
-        """Returns false if readers held on to the log for all of `wait_s`.
+        """Empty the write-ahead log. Returns false if readers prevented that for `wait_s`.
 
-        A TRUNCATE checkpoint would go on without the write lock if it could not get it.
+        A TRUNCATE checkpoint is no substitute: if it cannot get the write lock, it runs without.
         """
         deadline = time.monotonic() + wait_s
         with closing(self.engine.raw_connection()) as connection:
@@ -71,30 +71,30 @@ class Sqlite:
                 self._wait_for_lock(cursor, _BEGIN_WRITE)
                 is_copied = self._checkpoint()
                 cursor.execute("ROLLBACK")
-                if is_copied:  # any commit will do, and this one writes a single page
+                if is_copied:  # the next commit resets the log; this one writes a single page
                     self._wait_for_lock(cursor, "PRAGMA user_version=0")
                     [(page_bytes,)] = cursor.execute("PRAGMA page_size").fetchall()
-                    if self._log_bytes() < 3 * page_bytes:  # SQLite may write that page twice
+                    if self._wal_bytes() < 3 * page_bytes:  # SQLite may write that page twice
                         return True
                 if time.monotonic() > deadline:
                     return False
                 time.sleep(10 * _RETRY_S)
 
     def _checkpoint(self) -> bool:
-        """Hold the write lock on another connection. Returns whether all the log was copied."""
+        """Copy the log into the file; true if all was copied. The caller holds the write lock."""
         with closing(self.engine.raw_connection()) as connection:
             cursor: Any = connection.cursor()
             [(is_busy, frames, copied)] = cursor.execute("PRAGMA wal_checkpoint(PASSIVE)")
         return not is_busy and frames == copied
 
-    def _log_bytes(self) -> int:
+    def _wal_bytes(self) -> int:
         with suppress(FileNotFoundError):
-            return self._log.stat().st_size
+            return self._wal.stat().st_size
         return 0
 
     def _wait_for_lock(self, cursor: sqlite3.Cursor, statement: str) -> None:
-        """Try every few milliseconds while the file is locked. SQLite's own wait slows to a try
-        every 100 ms, and so keeps missing the gaps between an import's chunks."""
+        """Run a statement, retrying while the file is locked. SQLite's own retries slow to one
+        every 100 ms, and so keep missing the gaps between an import's chunks."""
         deadline = time.monotonic() + self._lock_wait_s
         cursor.execute("PRAGMA busy_timeout=0")
         try:

@@ -1,8 +1,8 @@
 """Detects a database that has gone back in time, as after a restore or a failover to a standby.
 
-Such a database gives out feed positions, item numbers and model versions for a second time, so
-counting proves nothing. What a process has read is still true only if the very commits that it saw
-last are still there, and those are known by their random stamps.
+Such a database reuses feed positions, item numbers and model versions, so comparing those cannot
+reveal it. Instead each commit has a random stamp, and a process checks that the last commits it saw
+are still there.
 """
 
 from app.domain.errors import UnavailableError
@@ -25,7 +25,7 @@ class Timeline:
         self._model = models.ModelKey(models.UNTRAINED, None)
 
     def check(self, tx: Transaction) -> None:
-        """Raise unless `tx` holds all that was seen; then count all that it holds as seen.
+        """Raise `RewoundError` if `tx` lacks what was seen before; else record what it sees.
 
         Call it first in the transaction, so that a snapshot is no older than what was seen.
         """

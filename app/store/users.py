@@ -1,4 +1,4 @@
-"""Users' rows: each holds a state, and is the lock on that user's events."""
+"""The users table. A row holds a user's state, and writers lock it to change their events."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -35,7 +35,7 @@ class UsersLockedError(UnavailableError):
 _ONE = Query(select(users).where(users.c.user_id == given("id")))
 _MANY_ROWS = select(users).where(among(users.c.user_id, "ids"))
 _MANY = Query(_MANY_ROWS)
-# A row that does not exist cannot be locked, so PostgreSQL makes it. SQLite has one writer.
+# A row that does not exist cannot be locked, so it is inserted. SQLite needs no row locks.
 _LOCK = Query(
     text(f"""
         INSERT INTO users (user_id, event_count, last_us, last_key, revision)
@@ -45,7 +45,7 @@ _LOCK = Query(
     """),
     on_sqlite=_MANY_ROWS,
 )
-# Only the insert can wait, for a writer that makes the same user. It comes first, and in order.
+# Skips locked rows. The insert may still wait for another, so it runs first, in order of id.
 _TRY_LOCK = Query(
     text(f"""
         WITH made AS (
@@ -94,7 +94,8 @@ def get_many(tx: Transaction, user_ids: Iterable[str]) -> dict[str, User]:
 
 
 def lock(tx: Transaction, user_ids: Iterable[str], *, wait: bool = True) -> dict[str, User]:
-    """Call once in a transaction. An unknown user has no events: save them, or roll back.
+    """Lock and return users' rows, once in a transaction. Unknown users get empty rows, which the
+    caller must `save` or roll back.
 
     Without `wait`, a row that is already locked raises `UsersLockedError`.
     """
@@ -106,14 +107,14 @@ def lock(tx: Transaction, user_ids: Iterable[str], *, wait: bool = True) -> dict
 
 
 def save(tx: Transaction, changed: Sequence[User]) -> None:
-    """A user who has no events left is forgotten."""
+    """Write users' rows, and delete the row of anyone who has no events left."""
     tx.run_each(_SAVE, [user for user in changed if user.event_count])
     if gone := [user.user_id for user in changed if not user.event_count]:
         tx.run(_DELETE, ids=gone)
 
 
 def save_states(tx: Transaction, replayed: Sequence[User]) -> None:
-    """Passes over anyone whose events have changed since they were read. Sort by id."""
+    """Write replayed states, given in order of id. Skips users whose events changed meanwhile."""
     tx.run_each(_SAVE_STATE, [(*user[2:], user.user_id, user.revision) for user in replayed])
 
 
@@ -122,7 +123,7 @@ def count(tx: Transaction) -> int:
 
 
 def page(tx: Transaction, *, after: str, limit: int, prefix: str = "") -> list[User]:
-    """By id, without their states."""
+    """A page of users in order of id, without their states."""
     query, bounds = (
         _PREFIX_PAGE if prefix else _PAGE,
         {"low": prefix, "high": prefix + "\U0010ffff"},
@@ -136,7 +137,7 @@ def stale_page(tx: Transaction, *, version: int, after: str, limit: int) -> list
 
 
 def in_groups(found: Iterable[User], events: int) -> Iterator[list[User]]:
-    """Runs of users that have about this many events between them."""
+    """Split users into consecutive groups of about `events` events each."""
     group, size = [], 0
     for user in found:
         group.append(user)

@@ -1,4 +1,4 @@
-"""The E-step on Dask. Workers hold the parts and return sums.
+"""The E-step on Dask. Workers hold parts of the log and return sufficient statistics.
 
 Dask cannot recover data that was scattered to a worker that dies, but it can run a task again.
 So the parts wait in the database, and loading one is a task.
@@ -33,7 +33,7 @@ _blas = cache(ThreadpoolController)  # finding the libraries takes longer than a
 
 class ClusterParts:
     def __init__(self, address: str, database: Database, snapshot: int) -> None:
-        """A later run must have a higher `snapshot`."""
+        """`snapshot` is the key of this run's stored parts, and must be higher in a later run."""
         self._database, self._snapshot, self._count = database, snapshot, 0
         try:
             self._client: Any = Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -62,8 +62,8 @@ class ClusterParts:
         pending = [self._submit(_smooth, layout, shared) for layout in layouts]
         while pending:
             with _explained():
-                moments = self._result(pending.pop(0))
-            yield moments
+                statistics = self._result(pending.pop(0))
+            yield statistics
 
     def _submit(self, *call: object) -> Any:
         with _explained():
@@ -73,8 +73,8 @@ class ClusterParts:
         alone_since = time.monotonic()
         while True:
             with suppress(TimeoutError):
-                moments: SufficientStatistics = future.result(timeout=5)
-                return moments
+                statistics: SufficientStatistics = future.result(timeout=5)
+                return statistics
             if self._client.nthreads():
                 alone_since = time.monotonic()
             elif time.monotonic() - alone_since > _WAIT_FOR_WORKERS_S:
@@ -99,7 +99,7 @@ def _explained() -> Iterator[None]:
 
 
 def _load(url: Url, snapshot: int, part: int, before_us: int, step_us: int) -> Layout:
-    """Dask logs a failed task's arguments; a `Url` prints without its password."""
+    """Load a part on a worker. Dask logs failed tasks, and a `Url` prints without its password."""
     database = Database(url)
     try:
         with database.read() as tx:

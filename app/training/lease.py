@@ -1,4 +1,4 @@
-"""One trainer at a time holds the running job, and must keep saying that it is alive.
+"""The lease on a training job: one trainer holds it at a time, and renews it by heartbeat.
 
 Clocks only decide when a silent trainer's job is taken over. Who may publish is decided by the
 job's count of attempts, under a lock, so a skewed clock can waste work but never corrupt it.
@@ -23,10 +23,10 @@ _HEARTBEAT_S = 0.5
 _EXTENDED_LEASE_US = 600 * SECOND_US
 
 _attempt = attrgetter("status", "attempts", "started_us")
-"""The start tells two attempts apart if a failover has lost one, and its number is used again."""
+"""Identifies an attempt. It includes the start, since a failover may reuse an attempt's number."""
 
 Watch = Callable[[Job], None]
-"""Is shown the job as it makes progress."""
+"""A callback that receives the job whenever its progress changes."""
 
 
 class LeaseLostError(Exception):
@@ -34,7 +34,7 @@ class LeaseLostError(Exception):
 
 
 def claimable(tx: Transaction, now_us: int) -> Job | None:
-    """At most one job runs and one waits, and they are the newest."""
+    """The next job to run, unless it is leased. Only the two newest jobs can be unfinished."""
     unfinished = [job for job in jobs.latest(tx, 2) if not job.is_finished]
     return unfinished[-1] if unfinished and (unfinished[-1].lease_until_us or 0) < now_us else None
 
@@ -64,7 +64,7 @@ def claim(service: Service, watch: Watch = lambda job: None) -> "Lease | None":
 
 
 class Lease:
-    """Within its `with` block, a thread renews it and stores the progress."""
+    """A trainer's hold on a job. In its `with` block, a thread renews it and saves progress."""
 
     def __init__(self, service: Service, job: Job, watch: Watch) -> None:
         self._service, self._watch = service, watch
@@ -72,15 +72,15 @@ class Lease:
         self.job = job
         self._is_lost = False
         self._done = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="lease", daemon=True)
+        self._heartbeat = threading.Thread(target=self._keep_renewing, name="lease", daemon=True)
 
     def __enter__(self) -> Self:
-        self._heart.start()
+        self._heartbeat.start()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_rest: object) -> None:
         self._done.set()
-        self._heart.join()
+        self._heartbeat.join()
         if kind is not None:  # hand an unfinished job on at once
             with (
                 suppress(UnavailableError, LeaseLostError),
@@ -97,7 +97,7 @@ class Lease:
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
-        """A transaction during which the job is certainly this trainer's."""
+        """A write transaction that raises `LeaseLostError` unless this trainer holds the job."""
         with self._service.database.write() as tx:
             models.get_control(tx, lock=True)
             stored = jobs.get(tx, self.job.id)
@@ -106,7 +106,7 @@ class Lease:
             yield tx
 
     def extend(self) -> None:
-        """Call before a step that locks the whole database, and so stops the renewals."""
+        """Lengthen the lease, before a step that locks the database and so blocks renewals."""
         self._length_us = _EXTENDED_LEASE_US
         self._renew()
 
@@ -117,7 +117,7 @@ class Lease:
     def finish(
         self, tx: Transaction, status: Status, reason: str | None, version: int | None
     ) -> Job:
-        """`tx` comes from `write`."""
+        """Store the job's outcome, in a transaction from `write`."""
         job = self.job._replace(
             status=status,
             reason=reason,
@@ -130,7 +130,7 @@ class Lease:
         jobs.save(tx, job)
         return job
 
-    def _beat(self) -> None:
+    def _keep_renewing(self) -> None:
         while not self._done.wait(_HEARTBEAT_S):
             try:
                 self._renew()

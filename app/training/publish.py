@@ -13,8 +13,8 @@ from app.training.lease import Lease, LeaseLostError
 
 KEPT_VERSIONS = 5
 _READERS_WAIT_S = 10.0
-_TURN_S = 0.004
-"""SQLite's writers do not queue: without a pause, one that waits may never get its turn."""
+_PAUSE_S = 0.004
+"""The pause between transactions. SQLite's writers do not queue, so without it one may starve."""
 
 
 def publish(
@@ -28,7 +28,7 @@ def publish(
         with lease.write() as tx:
             _check_staged(tx, version, chunks[:number])
             models.stage_chunk(tx, version, number, chunk)
-        time.sleep(_TURN_S)
+        time.sleep(_PAUSE_S)
 
     job, summary = lease.job, dict(learned.summary)
     with lease.write() as tx:
@@ -46,20 +46,20 @@ def publish(
             while _tidy_some(tx):
                 pass
         if not (job.fresh and tx.is_sqlite):
-            return lease.finish(tx, "succeeded", _shortfall(learned), version)
+            return lease.finish(tx, "succeeded", _caveat(learned), version)
     lease.extend()
-    notes = filter(None, [_shortfall(learned), _scrub(service.database)])
+    notes = filter(None, [_caveat(learned), _scrub(service.database)])
     with lease.write() as tx:
         return lease.finish(tx, "succeeded", "; ".join(notes) or None, version)
 
 
 def snapshot_number(job: Job) -> int:
-    """Names an attempt's parts of the log. Unlike a job's id, it is not reused after a failover."""
+    """The key of an attempt's stored log parts. Unlike a job's id, no failover can reuse it."""
     return job.started_us or 0
 
 
 def _check_staged(tx: Transaction, version: int, chunks: list[bytes]) -> None:
-    """A failover loses the newest commits first, so if the last chunk is there, all are."""
+    """Raise if a failover lost any chunk. It loses the newest first, so check only the last."""
     if chunks and not models.is_staged(tx, version, len(chunks) - 1, chunks[-1]):
         raise LeaseLostError
 
@@ -77,13 +77,13 @@ def _scrub(database: Database) -> str | None:
 
 
 def tidy(service: Service) -> None:
-    """Drop what only versions that are gone had any use for."""
+    """Delete the chunks of removed models, and the feed records that no kept model needs."""
     while True:
         with service.database.write() as tx:
             models.get_control(tx, lock=True)
             if not _tidy_some(tx):
                 return
-        time.sleep(_TURN_S)
+        time.sleep(_PAUSE_S)
 
 
 def _tidy_some(tx: Transaction) -> bool:
@@ -93,7 +93,7 @@ def _tidy_some(tx: Transaction) -> bool:
     )
 
 
-def _shortfall(learned: Learned) -> str | None:
+def _caveat(learned: Learned) -> str | None:
     if learned.objection:
         return f"published because the run was fresh, though {learned.objection}"
     if learned.model.ratings.is_trained:

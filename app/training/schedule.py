@@ -1,4 +1,4 @@
-"""When a run starts without being asked for."""
+"""Scheduled retraining: after the interval, or sooner once the log has grown by a quarter."""
 
 from app.domain.values import SECOND_US
 from app.service.admin.jobs import enqueue
@@ -8,7 +8,7 @@ from app.store.database import Transaction
 
 _GROWTH = 0.25
 _MIN_GROWTH_EVENTS = 20
-_REST_US = 10 * SECOND_US
+_MIN_IDLE_US = 10 * SECOND_US
 
 
 def schedule(service: Service, started_us: int) -> None:
@@ -33,4 +33,4 @@ def _is_due(service: Service, tx: Transaction, started_us: int) -> bool:
     idle_us = service.clock() - (last.finished_us or 0 if last else started_us)
     if idle_us >= service.settings.retrain_interval * SECOND_US:
         return new > 0 or (last is not None and last.status == "failed")
-    return new >= max(_MIN_GROWTH_EVENTS, _GROWTH * seen) and (not last or idle_us >= _REST_US)
+    return new >= max(_MIN_GROWTH_EVENTS, _GROWTH * seen) and (not last or idle_us >= _MIN_IDLE_US)

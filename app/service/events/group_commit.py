@@ -15,9 +15,9 @@ from app.store.users import UsersLockedError
 
 MAX_WAITING_EVENTS = 100_000
 _GROUP_EVENTS = 2_000
-_GATHERING_TURNS = 4
+_GATHERING_ROUNDS = 4
 _ASIDE_THREADS = 4
-"""With the request threads, these must fit in a process's 16 connections."""
+"""How many locked users are waited for at once. Each takes a connection from the pool."""
 
 
 class _Waiting(NamedTuple):
@@ -26,7 +26,7 @@ class _Waiting(NamedTuple):
 
 
 class GroupCommit:
-    """Use it from one event loop. A request is answered only once its commit is durable."""
+    """Queues requests on one event loop, and answers each once its commit is durable."""
 
     def __init__(self, service: Service) -> None:
         self._service = service
@@ -36,7 +36,7 @@ class GroupCommit:
         self._draining: asyncio.Task[None] | None = None
         self._aside: set[asyncio.Task[None]] = set()
         self._aside_threads = ThreadPoolExecutor(_ASIDE_THREADS, thread_name_prefix="lock-waiter")
-        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._user_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def record(self, submission: Submission) -> list[Outcome]:
         if not submission.events:
@@ -69,8 +69,8 @@ class GroupCommit:
             self._waiting_events -= size
 
     async def _gather(self) -> None:
-        """While requests keep coming, let them join: a commit has a large fixed cost."""
-        for _ in range(_GATHERING_TURNS):
+        """Let arriving requests join the queue first, since a commit has a large fixed cost."""
+        for _ in range(_GATHERING_ROUNDS):
             waiting = len(self._queue)
             await asyncio.sleep(0)  # a request takes one turn of the loop to be read,
             await asyncio.sleep(0)  # and one to get here
@@ -78,7 +78,7 @@ class GroupCommit:
                 return
 
     async def _commit(self, group: list[_Waiting]) -> None:
-        """One request's trouble is its own: the rest of the group is committed without it."""
+        """Commit a group. Requests for locked users are set aside; halving isolates a bad one."""
         while group:
             try:
                 await self._record(self._thread, group, wait=False)
@@ -104,11 +104,10 @@ class GroupCommit:
         return True
 
     async def _commit_alone(self, waiting: _Waiting, user_id: str) -> None:
-        """A locked user's requests take turns, so that they hold one thread between them."""
+        """Wait for a user's lock, and commit. One user's requests queue, so they use one thread."""
         deadline_s = time.monotonic() + LOCK_WAIT_S
         try:
-            turn = self._turns.setdefault(user_id, asyncio.Lock())
-            async with turn:
+            async with self._user_locks.setdefault(user_id, asyncio.Lock()):
                 if time.monotonic() > deadline_s:
                     raise UsersLockedError({user_id})
                 await self._record(self._aside_threads, [waiting], wait=True)

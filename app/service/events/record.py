@@ -48,7 +48,7 @@ def compare(
     *,
     wait: bool = True,
 ) -> tuple[Change, list[list[Outcome]]]:
-    """Lock the users, create the items, and work out what the log lacks."""
+    """Lock the users and create new items. Returns the log's change, and each event's outcome."""
     incoming = [event for submission in submissions for event in submission.events]
     locked = users.lock(tx, {event.user_id for event in incoming}, wait=wait)
     arrivals_us = {
@@ -96,5 +96,5 @@ def compare(
 
 
 def _may_be_stored(row: StoredEvent, user: users.User) -> bool:
-    """Without an `event_id` the time is part of the key, so the newest event needs no look-up."""
+    """False if the event is surely new: it has no `event_id`, and is later than all its user's."""
     return user.event_count > 0 and (row.event_id is not None or row.time_us <= user.last_us)

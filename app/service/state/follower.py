@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 
 class Loaded(NamedTuple):
-    """A serving state, the stored model that it came from, and the history that it has seen."""
+    """A serving state, the stored model that it came from, and the commits that it has seen."""
 
     serving: ServingState
     model: models.ModelKey
@@ -33,7 +33,7 @@ class Follower:
 
     @property
     def serving(self) -> ServingState:
-        """Take it once for a request, so that old states never meet new item vectors."""
+        """The current state. Read it once per request, so that the request uses a single model."""
         return self.loaded.serving
 
     @property
@@ -41,7 +41,7 @@ class Follower:
         return self._loaded or self._reload(None)
 
     def catch_up(self) -> ServingState:
-        """Afterwards, this process shows everything that was committed before."""
+        """Apply everything that has been committed so far, and return the serving state."""
         with self._database.read() as tx:
             model, marks = models.active(tx), feed.marks(tx)
         loaded = self._loaded
@@ -51,7 +51,7 @@ class Follower:
         is_current = loaded.timeline.marks == marks and serving.cursor == ends
         return serving if is_current else self._follow()
 
-    def show_own(self, receipt: feed.Receipt) -> None:
+    def apply_own_commit(self, receipt: feed.Receipt) -> None:
         """Apply this process's own commit, before it is acknowledged."""
         posted = receipt.posted
         with self._changing:
@@ -66,7 +66,7 @@ class Follower:
                 serving.apply(posted)
                 timeline.marks[posted.lane] = receipt.after
                 return
-        with suppress(UnavailableError):  # the commit stands, and the next poll will show it
+        with suppress(UnavailableError):  # the commit stands, and the next poll will apply it
             self._follow()
 
     def _follow(self) -> ServingState:
@@ -78,7 +78,7 @@ class Follower:
         return self._reload(loaded).serving
 
     def _read_feed(self, loaded: Loaded) -> bool:
-        """Returns false if the database no longer holds the commits that lead on from here."""
+        """Apply new commits. Returns false if a pruned feed or a rewind calls for a reload."""
         with self._database.snapshot() as tx:
             try:
                 loaded.timeline.check(tx)
@@ -89,7 +89,7 @@ class Follower:
         return True
 
     def _reload(self, old: Loaded | None) -> Loaded:
-        """Loading takes a while, during which the old model serves and takes writes."""
+        """Replace `old` with a state loaded from the database. Meanwhile `old` goes on serving."""
         with self._loading:
             while self._loaded is old:
                 with self._database.snapshot() as tx:
@@ -103,13 +103,13 @@ class Follower:
         return self.loaded
 
     def poll(self, stop: threading.Event) -> None:
-        last_trouble = None
+        last_error = None
         while not stop.wait(POLL_S):
             try:
                 self.catch_up()
-                last_trouble = None
+                last_error = None
             except Exception as error:
-                if str(error) != last_trouble:
+                if str(error) != last_error:
                     is_bug = not isinstance(error, UnavailableError)
                     _log.warning("cannot follow the database: %s", error, exc_info=is_bug)
-                last_trouble = str(error)
+                last_error = str(error)
