@@ -43,6 +43,13 @@ class Client(TestClient):
     def tell(self, events):
         return self.call("POST", "/v1/ratings/batch", {"ratings": list(events)})
 
+    def show(self, *impressions):
+        return self.call("POST", "/v1/impressions", {"impressions": impressions})
+
+    def count_rows(self, table):
+        with self.service.database.engine.connect() as connection:
+            return connection.exec_driver_sql(f"SELECT count(*) FROM {table}").scalar()
+
     def list_for(self, user_id, **params):
         return ids(self.read("users", user_id, "recommendations", **params))
 

@@ -9,6 +9,10 @@ def event(user_id, item_id, rating=None, timestamp=None, **more):
     return {"user_id": user_id, "item_id": item_id, "rating": rating, "timestamp": timestamp} | more
 
 
+def shown(user_id, item_ids, timestamp=None, **more):
+    return {"user_id": user_id, "item_ids": list(item_ids), "timestamp": timestamp} | more
+
+
 def two_camps(users=60, items=15, each=14, seed=0):
     """Users `red0`... love the items `r0`... and dislike `b0`...; users `blue0`... the reverse."""
     random, events = np.random.default_rng(seed), []

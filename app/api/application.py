@@ -13,6 +13,7 @@ from app.api.routes import (
     admin,
     dashboard,
     events,
+    experiments,
     files,
     health,
     impressions,
@@ -27,7 +28,19 @@ from app.service.core import Service
 from app.settings import Settings
 
 # Routes are tried in order, so the busiest come first.
-_GROUPS = (events, lists, impressions, users, items, admin, files, health, openapi, dashboard)
+_GROUPS = (
+    events,
+    lists,
+    impressions,
+    users,
+    items,
+    admin,
+    experiments,
+    files,
+    health,
+    openapi,
+    dashboard,
+)
 
 
 def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:

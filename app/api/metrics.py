@@ -4,6 +4,7 @@ the database, and so is the same whichever worker or replica is asked."""
 import os
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,7 +13,7 @@ from prometheus_client.registry import Collector
 
 from app.domain.errors import UnavailableError
 from app.domain.values import SECOND_US, parse_time
-from app.service.admin import jobs, stats, versions
+from app.service.admin import experiments, jobs, outcomes, stats, versions
 from app.service.core import Service
 
 _REQUESTS = Histogram(
@@ -65,6 +66,16 @@ class _FromDatabase(Collector):
         yield _gauge("live_rmse", "Error of served predictions, last 24 hours.", error["rmse"])
         yield _gauge("live_baseline_rmse", "The running mean's error.", error["baseline_rmse"])
         yield _gauge("live_coverage_90", "Share inside the 90% interval.", error["coverage_90"])
+        quality = now["list_quality"]
+        yield _gauge("live_sampled_events", "Behind the two hit rates.", quality["events"])
+        yield _gauge(
+            "live_hit_rate", "Share in the user's top 10, last 24 hours.", quality["hit_rate"]
+        )
+        yield _gauge("live_trending_hit_rate", "The trending list's.", quality["trending_hit_rate"])
+        shown = outcomes.total(service)
+        yield _gauge("impressions", "Lists shown.", shown["impressions"])
+        yield _gauge("impressions_taken", "Lists shown with a credited event.", shown["taken"])
+        yield from _of_experiments(service)
         for model in versions.list_all(service)["models"]:
             if model["active"]:
                 age_s = (service.clock() - parse_time(model["created_at"])) / SECOND_US
@@ -73,6 +84,29 @@ class _FromDatabase(Collector):
         last = next((job for job in jobs.latest(service) if job.is_finished), None)
         failed = last is not None and last.status == "failed"
         yield _gauge("last_training_failed", "1 if the last finished job failed.", failed)
+
+
+def _of_experiments(service: Service) -> Iterator[Metric]:
+    results: list[tuple[list[str], dict[str, Any]]] = [
+        ([experiment["name"], variant], {**result, **(result["interval"] or {})})
+        for experiment in experiments.list_all(service)["experiments"]
+        for variant, result in experiment["results"].items()
+    ]
+    for name, field, meaning in (
+        ("users", "users", "Users who were shown a variant's lists."),
+        ("impressions", "impressions", "Its lists shown."),
+        ("taken", "taken", "Those with a credited event."),
+        ("difference", "difference", "Its rate less the first variant's."),
+        ("difference_low", "low", "The lower end of that difference's interval."),
+        ("difference_high", "high", "The upper end."),
+    ):
+        family = GaugeMetricFamily(
+            f"driftrec_experiment_{name}", meaning, labels=["experiment", "variant"]
+        )
+        for labels, result in results:
+            if result.get(field) is not None:
+                family.add_metric(labels, result[field])
+        yield family
 
 
 def _gauge(name: str, meaning: str, value: float | None) -> Metric:

@@ -1,13 +1,13 @@
 """Running totals for the statistics. Write them under a lane's lock, which `feed.post` takes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from sqlalchemy import func, select
 
 from app.store.database import Transaction
 from app.store.query import Query, given, upsert
-from app.store.tables import accuracy, activity, lanes
+from app.store.tables import accuracy, activity, lanes, list_quality
 
 HOUR_US = 3_600_000_000
 
@@ -21,9 +21,18 @@ class Errors(NamedTuple):
     baseline_squared_error: float = 0.0
 
 
+class Hits(NamedTuple):
+    """Of sampled events: how many had their item in the user's top 10, and in the trending one."""
+
+    events: int = 0
+    hits: int = 0
+    trending_hits: int = 0
+
+
 _LOCK_LANE = Query(select(lanes.c.lane).where(lanes.c.lane == given("which")).with_for_update())
 _ADD_ACTIVITY = upsert(activity, add=True)
 _ADD_ERRORS = upsert(accuracy, add=True)
+_ADD_HITS = upsert(list_quality, add=True)
 _ACTIVITY = Query(
     select(activity.c.day, func.sum(activity.c.events))
     .group_by(activity.c.day)
@@ -34,6 +43,12 @@ _ERRORS = Query(
     .where(accuracy.c.hour >= given("since"))
     .group_by(accuracy.c.hour)
     .order_by(accuracy.c.hour)
+)
+_HITS = Query(
+    select(list_quality.c.hour, *(func.sum(list_quality.c[name]) for name in Hits._fields))
+    .where(list_quality.c.hour >= given("since"))
+    .group_by(list_quality.c.hour)
+    .order_by(list_quality.c.hour)
 )
 
 
@@ -51,6 +66,10 @@ def add_errors(tx: Transaction, lane: int, now_us: int, errors: Errors) -> None:
     tx.run_each(_ADD_ERRORS, [(now_us // HOUR_US, lane, *errors)])
 
 
+def add_hits(tx: Transaction, lane: int, now_us: int, samples: Iterable[Hits]) -> None:
+    tx.run_each(_ADD_HITS, [(now_us // HOUR_US, lane, *hits) for hits in samples])
+
+
 def events_by_day(tx: Transaction) -> dict[int, int]:
     """By the events' own times, in days since the epoch, oldest first."""
     return {day: int(count) for day, count in tx.all(_ACTIVITY) if count}
@@ -64,3 +83,9 @@ def errors_by_hour(tx: Transaction, since_us: int) -> dict[int, Errors]:
     """By time of arrival, in hours since the epoch, oldest first."""
     rows = tx.all(_ERRORS, since=since_us // HOUR_US)
     return {hour: Errors(int(n), int(covered), *sums) for hour, n, covered, *sums in rows}
+
+
+def hits_by_hour(tx: Transaction, since_us: int) -> dict[int, Hits]:
+    """By time of arrival, in hours since the epoch, oldest first."""
+    rows = tx.all(_HITS, since=since_us // HOUR_US)
+    return {hour: Hits._make(map(int, sums)) for hour, *sums in rows}

@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any
 
-from sqlalchemy import Table, func, select
+from sqlalchemy import BigInteger, Select, Table, cast, func, select
 
 from app.domain.values import DAY_US
 from app.store import counters, experiments
@@ -14,21 +14,24 @@ from app.store.impressions import StoredImpression
 from app.store.query import Query, given, upsert
 from app.store.tables import outcome_types, outcomes
 
-Grouping = Literal["day", "placement", "type"]
 
-
-def _totals(table: Table, by: str) -> Query:
-    sums = [func.sum(column) for column in table.c if not column.primary_key]
+def _totals(table: Table, by: str) -> Select[Any]:
+    sums = [
+        cast(func.sum(c), BigInteger).label(f"sum_{c.name}") for c in table.c if not c.primary_key
+    ]
     in_period = table.c.day.between(given("first"), given("last"))
-    return Query(select(table.c[by], *sums).where(in_period).group_by(table.c[by]))
+    return select(table.c[by], *sums).where(in_period).group_by(table.c[by]).having(sums[0] > 0)
+
+
+def _largest(table: Table, by: str) -> Query:
+    totals = _totals(table, by)
+    group, size, _ = totals.selected_columns
+    return Query(totals.order_by(size.desc(), group).limit(given("limit")))
 
 
 _ADD, _ADD_TYPES = upsert(outcomes, add=True), upsert(outcome_types, add=True)
-_TOTALS = {
-    "day": _totals(outcomes, "day"),
-    "placement": _totals(outcomes, "placement"),
-    "type": _totals(outcome_types, "type"),
-}
+_BY_DAY = Query(_totals(outcomes, "day").order_by(outcomes.c.day))
+_BY_PLACEMENT, _BY_TYPE = _largest(outcomes, "placement"), _largest(outcome_types, "type")
 
 
 class Tally:
@@ -66,9 +69,20 @@ def _add(pair: list[int], first: int, second: int) -> None:
     pair[1] += second
 
 
-def totals(
-    tx: Transaction, by: Grouping, first_day: int, last_day: int
-) -> list[tuple[int | str, int, int]]:
-    """Impressions and those taken; by type, those taken and their events. "" stands for none."""
-    rows = tx.all(_TOTALS[by], first=first_day, last=last_day)
-    return [(group, int(first), int(second)) for group, first, second in rows if first]
+def by_day(tx: Transaction, first_day: int, last_day: int) -> list[tuple[int, int, int]]:
+    """Each day's impressions and those taken, oldest first."""
+    return tx.all(_BY_DAY, first=first_day, last=last_day)
+
+
+def by_placement(
+    tx: Transaction, first_day: int, last_day: int, limit: int
+) -> list[tuple[str, int, int]]:
+    """Each placement's impressions and those taken, largest first."""
+    return tx.all(_BY_PLACEMENT, first=first_day, last=last_day, limit=limit)
+
+
+def by_type(
+    tx: Transaction, first_day: int, last_day: int, limit: int
+) -> list[tuple[str, int, int]]:
+    """Each type's impressions taken and credited events, largest first."""
+    return tx.all(_BY_TYPE, first=first_day, last=last_day, limit=limit)

@@ -31,7 +31,7 @@ def test_a_rollback_serves_the_old_model_with_every_event_since(trained):
     trained.rate("bo", "brand new", 5, START + 40 * DAY)
     before = trained.read("users", "ann", "recommendations", k=30)
     trained.retrain()
-    assert trained.read("users", "ann", "recommendations", k=30) != before
+    assert trained.read("users", "ann", "recommendations", k=30)["items"] != before["items"]
     assert trained.call("POST", "/v1/admin/models/1/activate")["active"]
     after = trained.read("users", "ann", "recommendations", k=30)
     assert after["items"] == [pytest.approx(entry, abs=0.05) for entry in before["items"]]
@@ -88,4 +88,4 @@ def test_the_openapi_page_loads_from_here_and_its_examples_work(local):
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
                 name = body["schema"]["$ref"].rpartition("/")[2]
                 (example,) = schema["components"]["schemas"][name]["examples"]
-                local.call(method, url.format(user_id="ann", item_id="m17"), example)
+                local.call(method, url.format(user_id="ann", item_id="m17", name="home"), example)

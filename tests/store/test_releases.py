@@ -30,7 +30,7 @@ def api(release, tmp_path):
 def assert_holds(found, noted, place="answers"):
     """A later version may add fields, write cursors otherwise, and round otherwise."""
     if isinstance(noted, dict):
-        for name in noted.keys() - {"next_cursor"}:
+        for name in noted.keys() - {"next_cursor", "list_id"}:
             assert_holds(found[name], noted[name], f"{place}.{name}")
     elif isinstance(noted, list):
         assert len(found) == len(noted), place

@@ -22,7 +22,7 @@ from app.api.routes.events import AnonymousEvent, checked
 from app.api.routing import Routes, TheService
 from app.service.lists import predict, recommend
 from app.service.lists.entries import ItemList
-from app.service.lists.options import MAX_LENGTH, ListOptions
+from app.service.lists.options import MAX_LENGTH, ListOptions, option_fields
 from app.service.lists.predict import Predictions
 
 routes = Routes("Lists", Access.READ)
@@ -56,6 +56,15 @@ class _Expression(Options):
 
 class _Described(_At):
     metadata: bool = Field(False, description="Add each item's categories and metadata.")
+    experiment: Id | None = Field(
+        None, description="The user's variant of this experiment sets the other options."
+    )
+
+
+class _Rotated(Options):
+    rotate: float = Field(
+        0, ge=0, le=1, description="How far items sink that the user was shown and passed over."
+    )
 
 
 class _Length(Options):
@@ -86,7 +95,7 @@ class TrendingQuery(SimilarQuery, _Ranked):
     seed: int | None = Field(None, ge=0, le=2**53, description="Makes `explore` repeatable.")
 
 
-class ListQuery(TrendingQuery, _Unseen):
+class ListQuery(TrendingQuery, _Rotated, _Unseen):
     pass
 
 
@@ -94,7 +103,7 @@ class QuestionsQuery(_Filtered, _Unseen):
     pass
 
 
-class RankQuery(_Described, _Ranked, _Expression):
+class RankQuery(_Described, _Rotated, _Ranked, _Expression):
     pass
 
 
@@ -131,23 +140,15 @@ class Pairs(_At):
     pairs: list[Pair] = batch_of("Answered in the same order.")
 
 
-_RENAMED = {
-    "at": "at_us",
-    "category": "categories",
-    "exclude_category": "excluded_categories",
-    "seen_type": "seen_types",
-}
-
-
-def list_options(*sources: BaseModel, **fixed: Any) -> ListOptions:
+def list_options(*sources: BaseModel) -> ListOptions:
     """What the caller has set; the later source wins."""
     given = {
-        _RENAMED.get(name, name): getattr(source, name)
+        name: getattr(source, name)
         for source in sources
         for name in source.model_fields_set
         if name not in ("events", "item_ids")
     }
-    return ListOptions(**given, **fixed)
+    return ListOptions(**option_fields(given))
 
 
 @routes.add("GET", "/v1/users/{user_id}/recommendations", quick=True)
@@ -187,7 +188,7 @@ def rank_items(
     service: TheService, user_id: TextId, body: Candidates, query: Annotated[RankQuery, Query()]
 ) -> ItemList:
     """Your own candidates, in this user's order. Deleted and unavailable items are left out."""
-    return recommend.rank(service, user_id, body.item_ids, list_options(query, body, repeat=True))
+    return recommend.rank(service, user_id, body.item_ids, list_options(query, body))
 
 
 @routes.add("GET", "/v1/users/{user_id}/questions")

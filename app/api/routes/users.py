@@ -66,7 +66,7 @@ def list_history(
 
 @routes.add("DELETE", "/v1/users/{user_id}", status_code=204)
 def erase_user(service: TheService, user_id: TextId) -> None:
-    """Erase the user's events and state."""
+    """Erase the user's events, impressions and state."""
     erase.erase(service, user_id)
 
 
@@ -80,5 +80,5 @@ def erase_events(
 
 @routes.add("POST", "/v1/users/{user_id}/merge")
 def merge_users(service: TheService, user_id: TextId, body: MergeSource) -> Merged:
-    """Move another user's events to this one, as when a visitor signs in."""
+    """Move another user's events and impressions to this one, as when a visitor signs in."""
     return erase.merge(service, user_id, source_user_id=body.source_user_id)

@@ -1,4 +1,4 @@
-"""Counts, and how well the served predictions have done."""
+"""Counts, and how well the served predictions and lists have done."""
 
 import math
 from collections.abc import Collection
@@ -8,9 +8,9 @@ from typing_extensions import TypedDict
 from app.domain.values import DAY_US, format_time
 from app.service.core import Service
 from app.store import counters, feed, items, users
-from app.store.counters import HOUR_US, Errors
+from app.store.counters import HOUR_US, Errors, Hits
 
-_ERROR_HISTORY_US = 30 * DAY_US
+_HISTORY_US = 30 * DAY_US
 
 
 class LiveError(TypedDict):
@@ -23,13 +23,23 @@ class LiveError(TypedDict):
     coverage_90: float | None
 
 
+class ListQuality(TypedDict):
+    """Of a sample of `events` that arrived by the API, on items new to their users: the share whose
+    item was in the user's top 10 just before, and the share for the trending list."""
+
+    events: int
+    hit_rate: float | None
+    trending_hit_rate: float | None
+
+
 class RatingScale(TypedDict):
     low: float
     high: float
 
 
 class Stats(TypedDict):
-    """`live_error` is over the last 24 hours. `rating_scale` is that of the ratings so far."""
+    """`live_error` and `list_quality` are over the last 24 hours. `rating_scale` is that of the
+    ratings so far."""
 
     users: int
     items: int
@@ -37,6 +47,7 @@ class Stats(TypedDict):
     model_version: int
     rating_scale: RatingScale | None
     live_error: LiveError
+    list_quality: ListQuality
 
 
 class Day(TypedDict):
@@ -48,11 +59,17 @@ class Hour(LiveError):
     start: str
 
 
+class QualityHour(ListQuality):
+    start: str
+
+
 class Activity(TypedDict):
-    """Events by the day of their timestamp, and the live error by hour, for the last 30 days."""
+    """Events by the day of their timestamp; the live error and the list quality by hour, for the
+    last 30 days."""
 
     days: list[Day]
     hours: list[Hour]
+    list_quality: list[QualityHour]
 
 
 def stats(service: Service) -> Stats:
@@ -66,16 +83,22 @@ def stats(service: Service) -> Stats:
             model_version=serving.version,
             rating_scale=scale if serving.ratings.count > 0 else None,
             live_error=_pooled(counters.errors_by_hour(tx, service.clock() - DAY_US).values()),
+            list_quality=_quality(counters.hits_by_hour(tx, service.clock() - DAY_US).values()),
         )
 
 
 def activity(service: Service) -> Activity:
     with service.database.snapshot() as tx:
         days = counters.events_by_day(tx)
-        hours = counters.errors_by_hour(tx, service.clock() - _ERROR_HISTORY_US)
+        hours = counters.errors_by_hour(tx, service.clock() - _HISTORY_US)
+        hits = counters.hits_by_hour(tx, service.clock() - _HISTORY_US)
     return Activity(
         days=[Day(start=format_time(day * DAY_US), events=count) for day, count in days.items()],
         hours=[Hour(start=format_time(h * HOUR_US), **_pooled([e])) for h, e in hours.items()],
+        list_quality=[
+            QualityHour(start=format_time(h * HOUR_US), **_quality([each]))
+            for h, each in hits.items()
+        ],
     )
 
 
@@ -88,6 +111,15 @@ def _pooled(parts: Collection[Errors]) -> LiveError:
         rmse=math.sqrt(error / count),
         baseline_rmse=math.sqrt(baseline / count),
         coverage_90=covered / count,
+    )
+
+
+def _quality(parts: Collection[Hits]) -> ListQuality:
+    events, hits, trending_hits = Hits._make(map(sum, zip(Hits(), *parts, strict=True)))
+    if not events:
+        return ListQuality(events=0, hit_rate=None, trending_hit_rate=None)
+    return ListQuality(
+        events=events, hit_rate=hits / events, trending_hit_rate=trending_hits / events
     )
 
 

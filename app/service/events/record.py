@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from app.domain.events import Event, event_key
 from app.service.core import Service
+from app.service.events import quality
 from app.service.events.revise import Change, revise
 from app.store import counters, events, items, users
 from app.store.database import Transaction
@@ -32,12 +33,17 @@ def record(
 
     Without `wait`, a user who is locked raises `UsersLockedError`.
     """
+    samples = quality.sample(service, [event for each in submissions for event in each.events])
     with service.commit_with_model() as (commit, serving):
         change, outcomes = compare(commit.tx, submissions, serving.item_index.numbers, wait=wait)
         if change.added or change.new_items:
             errors = revise(commit, serving, change)
             if errors.ratings:
                 counters.add_errors(commit.tx, commit.lane, service.clock(), errors)
+            if samples:
+                statuses = [outcome.status for each in outcomes for outcome in each]
+                new = [hits for n, hits in samples.items() if statuses[n] == "recorded"]
+                counters.add_hits(commit.tx, commit.lane, service.clock(), new)
     return outcomes
 
 

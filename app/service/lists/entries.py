@@ -5,6 +5,7 @@ from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
+from app.domain.experiments import plain_list_id
 from app.domain.values import format_time
 from app.model.arrays import Floats, Ints
 from app.service.core import Service
@@ -28,8 +29,11 @@ class Entry(TypedDict):
 
 
 class ItemList(TypedDict):
-    """`cold_start` says that nothing is known of the user."""
+    """`cold_start` says that nothing is known of the user. Report `list_id` with the impression.
+    `variant` comes with a list that is in an experiment."""
 
+    list_id: str
+    variant: NotRequired[str]
     user_id: str | None
     model_version: int
     at: str
@@ -68,7 +72,9 @@ def describe(
     ]
     if options.metadata:
         _add_metadata(service, entries)
-    return {
+    assignment = options.assignment
+    answer: ItemList = {
+        "list_id": assignment.list_id if assignment else plain_list_id(),
         "user_id": who.user_id,
         "model_version": serving.version,
         "at": format_time(who.at_us),
@@ -76,6 +82,9 @@ def describe(
         "next_cursor": next_cursor,
         "items": entries,
     }
+    if assignment:
+        answer["variant"] = assignment.variant
+    return answer
 
 
 def _add_metadata(service: Service, entries: list[Entry]) -> None:

@@ -1,11 +1,25 @@
 """What a caller can ask of a list."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 MAX_LENGTH = 500
 """Of a page, and of all the pages of one list."""
+
+_RENAMED = {
+    "at": "at_us",
+    "category": "categories",
+    "exclude_category": "excluded_categories",
+    "seen_type": "seen_types",
+}
+
+
+class Assignment(NamedTuple):
+    """The variant that a list is in, and the id that proves it."""
+
+    variant: str
+    list_id: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,3 +38,12 @@ class ListOptions:
     explore: float = 0.0
     seed: int | None = None
     diversity: float = 0.0
+    rotate: float = 0.0
+    personal: bool = True
+    experiment: str | None = None
+    assignment: Assignment | None = None
+
+
+def option_fields(given: Mapping[str, Any]) -> dict[str, Any]:
+    """From the API's names to those of `ListOptions`."""
+    return {_RENAMED.get(name, name): value for name, value in given.items()}

@@ -12,6 +12,7 @@ from app.service.core import Service
 from app.service.lists.eligibility import ineligible
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import MAX_LENGTH, ListOptions
+from app.service.lists.rotation import rotate
 from app.service.lists.scores import score_items
 from app.service.lists.viewer import Viewer
 from app.service.pace import leave_event_loop
@@ -36,7 +37,7 @@ def make_list(
 
     By default the ranker scores them from their features, and only `diversity` reranks.
     """
-    if options.explore or options.diversity or options.metadata:
+    if options.explore or options.diversity or options.metadata or options.rotate:
         leave_event_loop()
     index, shown = who.serving.item_index, cursors.unseal_items(options.cursor)
     count, size = max(min(options.k, MAX_LENGTH - len(shown)), 0), index.size
@@ -46,6 +47,7 @@ def make_list(
     left_out = ineligible(service, who, options, shown, size)
 
     scores = score()[:size] if score else score_items(who, options, size, service.clock())
+    rotate(service, who, options, scores, index.numbers)
     scores[left_out] = -np.inf
 
     candidates, values = top(scores, max(4 * count, _MIN_POOL) if rerank else count + 1, index.ids)

@@ -1,6 +1,7 @@
 """The kinds of list. Each says whom it is for and what differs, and calls the pipeline."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from app.service.lists.eligibility import eligible_among
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import ListOptions
 from app.service.lists.pipeline import make_list
+from app.service.lists.rotation import rotate
 from app.service.lists.scores import score_items
+from app.service.lists.variants import with_variant
 from app.service.lists.viewer import basket_viewer, user_viewer, viewer
 
 _CATEGORY_SIMILARITY = 0.2
@@ -22,6 +25,7 @@ _FAMILIARITY_POWER = 0.25
 
 
 def for_user(service: Service, user_id: str, options: ListOptions) -> ItemList:
+    options = with_variant(service, user_id, options)
     return make_list(service, user_viewer(service, user_id, options), options)
 
 
@@ -35,11 +39,14 @@ def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) 
 
 def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptions) -> ItemList:
     """All of these that a list may hold. An unknown item counts as a new one."""
+    options = replace(with_variant(service, user_id, options), repeat=True)
     who = user_viewer(service, user_id, options)
     item_ids = eligible_among(service, who, options, list(dict.fromkeys(item_ids)))
     slots = who.serving.slots(item_ids)
-    scores = score_items(who, options, int(slots.max(initial=0)) + 1, service.clock())
-    values = rounded(scores[slots])
+    scores = score_items(who, options, int(slots.max(initial=0)) + 1, service.clock())[slots]
+    if options.rotate:
+        rotate(service, who, options, scores, {item_id: n for n, item_id in enumerate(item_ids)})
+    values = rounded(scores)
     order = sorted(range(len(item_ids)), key=lambda n: (-values[n], item_ids[n]))
     return describe(
         service,
@@ -53,6 +60,7 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
 
 
 def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:
+    options = with_variant(service, user_id, options)
     who = user_viewer(service, user_id, options)
     model, counts = who.serving.model.ratings, who.serving
 

@@ -64,7 +64,8 @@ def viewer(
 
 def user_viewer(service: Service, user_id: str, options: ListOptions) -> Viewer:
     serving = service.serving
-    return viewer(service, serving, user_id, current_user(service, serving, user_id), options)
+    user = current_user(service, serving, user_id) if options.personal else None
+    return viewer(service, serving, user_id, user, options)
 
 
 def basket_viewer(service: Service, basket: Sequence[Event], options: ListOptions) -> Viewer:
