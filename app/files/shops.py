@@ -28,6 +28,8 @@ _ON_SALE = {
     "availability": _STOCK,
 }
 """For each status column, the words that say whether a product is on sale."""
+_SPREADSHEET_GUARD = re.compile(r"^'(?=\d+$|[=+\-@])")
+"""The apostrophe with which both shops keep a spreadsheet from changing 007 or -1."""
 _VARIANT_COLUMN = re.compile(r"variant|option\dvalue|price|sku|barcode|inventory|cost|weight")
 
 
@@ -78,7 +80,9 @@ def _shopify_products(table: Table, id_column: int) -> Table:
 
     def items(rows: Rows) -> Rows:
         for _, group in groupby(rows, lambda pair: _word(pair[1], handle) or pair[0]):
-            product = list(group)
+            product = [(line, list(map(_unguarded, row))) for line, row in group]
+            for _, row in product if id_column in (at.get("variantsku"), at.get("sku")) else ():
+                row[id_column] = _first_filled(row[id_column], _line_name(product[0][1], row, at))
             shared = [c if keep else "" for c, keep in zip(product[0][1], inherited, strict=True)]
             by_id: dict[str, list[tuple[int, list[Cell]]]] = {}
             for line, row in product:
@@ -98,13 +102,23 @@ def _shopify_products(table: Table, id_column: int) -> Table:
     return table.rewrite_rows(items, note, added=["In stock"] if has_stock else [])
 
 
+def _line_name(first: list[Cell], row: list[Cell], at: Mapping[str, int]) -> str:
+    """A variant's name in an order export, such as "Cap - S / Red". Empty for an image's row."""
+    columns = [at.get(f"option{number}value") for number in (1, 2, 3)]
+    values = [str(row[column]).strip() for column in columns if column and _word(row, column)]
+    if not _word(first, at.get("title")) or not (values or row is first):
+        return ""
+    title = str(first[at["title"]]).strip()
+    return title if values in ([], ["Default Title"]) else f"{title} - {' / '.join(values)}"
+
+
 def _woocommerce_products(table: Table, id_column: int, may_use_id: bool) -> Table:
     """A SKU is optional, and a variation has no categories: it names its parent instead."""
     at = _positions(table)
     inherited = [at[name] for name in ("categories", "tags") if name in at]
     statuses = [at[name] for name in ("published", "visibilityincatalog") if name in at]
     parents: dict[str, dict[int, Cell]] = {}
-    for row in (row for block in table.blocks() for row in block.rows):
+    for row in (list(map(_unguarded, row)) for block in table.blocks() for row in block.rows):
         if "variable" in _word(row, at.get("type")):
             off = [c for c in statuses if is_on_sale({table.names[c]: row[c]}) is False]
             cells = {column: row[column] for column in inherited + off}
@@ -112,7 +126,8 @@ def _woocommerce_products(table: Table, id_column: int, may_use_id: bool) -> Tab
     parents.pop("", None)
 
     def items(rows: Rows) -> Rows:
-        for line, row in rows:
+        for line, cells in rows:
+            row = list(map(_unguarded, cells))
             for column, cell in parents.get(_word(row, at.get("parent")), {}).items():
                 row[column] = cell if column in statuses else _first_filled(row[column], cell)
             if may_use_id:
@@ -139,6 +154,8 @@ def order_table(table: Table, layout: Layout, options: ReadOptions) -> tuple[Tab
                 row[column] = _first_filled(row[column], first[column])
             if number is not None:
                 row[user] = _first_filled(row[user], first[number])
+            if options.item_column is None:
+                row[item] = _unguarded(row[item])
             if "lineitemname" in at:
                 row[item] = _first_filled(row[item], row[at["lineitemname"]])
             yield line, [*row, _order_type(first, at)] if add_type else row
@@ -174,6 +191,11 @@ def _positions(table: Table) -> dict[str, int]:
 def _word(row: Cell, column: int | None) -> str:
     """The cell in lower case, or "" if it is blank or the file has no such column."""
     return "" if column is None or is_blank(row[column]) else str(row[column]).strip().lower()
+
+
+def _unguarded(cell: Cell) -> Cell:
+    is_guarded = isinstance(cell, str) and cell.startswith("'") and not cell.endswith("'")
+    return _SPREADSHEET_GUARD.sub("", cell) if is_guarded else cell
 
 
 def _first_filled(*cells: Cell) -> Cell:

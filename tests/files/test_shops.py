@@ -81,6 +81,7 @@ def test_woocommerce_products():
     ]
     assert found["TEE-S"]["categories"] == ["Clothes"]
     assert found["GONE"]["metadata"]["In stock?"] == "0"
+    assert found["DRAFT"]["metadata"]["Published"] == -1
 
 
 def test_a_status_that_says_nothing_of_sales_is_only_metadata():
@@ -101,3 +102,17 @@ def test_shopify_orders():
 def test_orders_imported_with_column_options_keep_their_identity():
     found = events(ORDERS, user_column="Email", item_column="Lineitem sku")
     assert {event.type for event in found} == {None}
+
+
+def test_variants_without_a_sku_or_with_a_guarded_one_have_the_ids_of_their_orders():
+    products = (
+        "Handle,Title,Option1 Value,Option2 Value,Variant SKU,Image Src\n"
+        "cap,Cap,S,Red,,a.jpg\ncap,,M,Red,'007,\ncap,,,,,b.jpg\nart,'90s Art,Default Title,,,\n"
+    )
+    orders = (
+        "Name,Email,Lineitem name,Lineitem sku\n"
+        "#1,a@example.com,Cap - S / Red,\n#1,,Cap - M / Red,'007\n#1,,'90s Art,\n"
+    )
+    ids = ["Cap - S / Red", "007", "'90s Art"]
+    assert list(items(products, item_column="Variant SKU")) == ids
+    assert [event.item_id for event in events(orders)] == ids
