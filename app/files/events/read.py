@@ -1,20 +1,18 @@
 """Checks a file of events, a column at a time."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.domain.errors import InvalidInputError
 from app.domain.events import Event
-from app.domain.values import DAY_US, RatingRange, check_not_ahead, check_weight
-from app.files.checked import CheckedFile, cell_fault, filling
+from app.domain.values import RatingRange, check_weight
+from app.files.checked import CheckedFile, ColumnParsers, Columns, parse_columns
 from app.files.columns import Layout
 from app.files.events.columns import arrange, event_schema
 from app.files.events.selection import Selection
-from app.files.formats.detect import open_table
 from app.files.options import ReadOptions
 from app.files.table import Block, Cell, Fault, Table, show
 from app.files.values import ids
@@ -34,8 +32,6 @@ _DEFAULTS = {
 _TYPES_LISTED = 12
 _RATING_LEVELS = 22  # no rating, and 0 to 10 in halves
 
-_Columns = dict[str, Sequence[Any]]
-
 
 def read_events(
     path: Path,
@@ -48,38 +44,32 @@ def read_events(
     """Check the whole file. `progress` is told the share done, from 0 to 1."""
     from app.files.events.repeats import Repeats  # numpy would slow the start of every command
 
-    schema = event_schema(options)
-    repeats = Repeats()
-    with (
-        filling(partial(_unpack, repeats), CHUNK_EVENTS) as checked,
-        open_table(path, schema) as table,
-    ):
-        checked.resources.callback(repeats.close)
-        checked.description = [*table.description, "the file is empty"]
+    schema, repeats = event_schema(options), Repeats()
+    checked = CheckedFile(schema, partial(_decode, repeats), CHUNK_EVENTS, progress)
+    checked.resources.callback(repeats.close)
+    with checked.reading(path) as table:
         if table.names:
             table, layout = arrange(table, schema)
-            reader = _BlockReader(table, layout, options, rating_range, now_us)
-            selection = Selection(table, layout, options, rating_range)
-            checked.advice = schema.advice(table, layout)
-            for block in table.blocks():
-                columns, faults = reader.read(selection.apply(block))
+            parser = _EventParser(table, layout, options, rating_range, now_us)
+            for columns in checked.parse_blocks(table, layout, parser.parse):
                 _mark_timeless(columns, repeats)
                 checked.add(columns, len(columns["user"]))
-                checked.report(table, faults, skip=options.skip_bad_lines)
-                progress(block.progress)
             repeats.number()
-            checked.description = [*table.description, *selection.notes(), *reader.notes()]
-            checked.description += _timeless_note(repeats)
-        progress(1.0)
+            checked.description = table.description + parser.notes()
+            if repeats.count:
+                checked.description.append(
+                    f"events without a time: {repeats.count:,}, "
+                    "which get the time of their first import"
+                )
     return checked
 
 
-def _fields(columns: _Columns) -> Iterator[tuple[Any, ...]]:
+def _fields(columns: Columns) -> Iterator[tuple[Any, ...]]:
     every = (columns.get(role, repeat(default)) for role, default in _DEFAULTS.items())
     return zip(*every, strict=False)
 
 
-def _mark_timeless(columns: _Columns, repeats: "Repeats") -> None:
+def _mark_timeless(columns: Columns, repeats: "Repeats") -> None:
     """Keep a digest of each event that nothing else would identify on a second import."""
     if None not in columns.get("time", [None]):
         return
@@ -98,14 +88,9 @@ def _content(user: str, item: str, rating: float | None, type: str | None, weigh
     return f"{user}\0{item}\0{rating_text}\0{type or ''}\0{weight!r}"
 
 
-def _timeless_note(repeats: "Repeats") -> list[str]:
-    note = f"events without a time: {repeats.count:,}, which get the time of their first import"
-    return [note] if repeats.count else []
-
-
-def _unpack(repeats: "Repeats", packs: Iterator[dict[str, Any]]) -> Iterator[Iterator[Event]]:
+def _decode(repeats: "Repeats", batches: Iterator[dict[str, Any]]) -> Iterator[Iterator[Event]]:
     repeats.rewind()
-    for columns in packs:
+    for columns in batches:
         if "digests" in columns:
             made = iter(repeats.event_ids(bytes.fromhex(columns["digests"])))
             columns["event_id"] = [
@@ -115,8 +100,8 @@ def _unpack(repeats: "Repeats", packs: Iterator[dict[str, Any]]) -> Iterator[Ite
         yield map(tuple.__new__, repeat(Event), _fields(columns))  # Event._make, but all in C
 
 
-class _BlockReader:
-    """Reads each column of a block at once, and cell by cell only where that fails."""
+class _EventParser:
+    """Parses blocks of rows into the fields of events, and notes what it saw."""
 
     def __init__(
         self,
@@ -126,89 +111,46 @@ class _BlockReader:
         rating_range: RatingRange,
         now_us: int,
     ) -> None:
-        self._table = table
-        self._layout = layout
-        self._now_us = now_us
+        self._selection = Selection(table, layout, options, rating_range)
         ahead = {role: table.look_ahead(layout.get(role, 0)) for role in _DEFAULTS}
-        self._times = TimeReader(options, ahead["time"], latest_us=now_us + DAY_US)
+        self._times = TimeReader(options, ahead["time"], now_us)
         self._ratings = ratings = NumberReader(options.decimal, ahead["rating"])
         self._weights = weights = NumberReader(options.decimal, ahead["weight"])
         self._types = Counter[str | None]()
         self._levels = Counter[float | None]()
         self._users = ids.IdReader(table, layout["user"])
         self._items = ids.IdReader(table, layout["item"])
-        verbatim = table.verbatim
 
         def read_rating(cell: Cell) -> float | None:
             if is_missing(cell) or (rating := ratings.read(cell)) == options.unrated:
                 return None
             return rating_range.check(rating)
 
-        per_cell: dict[str, Callable[[Cell], Any]] = {
-            "user": self._users.read,
-            "item": self._items.read,
-            "rating": read_rating,
-            "type": ids.read_exact_label if verbatim else ids.read_label,
-            "weight": lambda c: 1.0 if is_missing(c) else check_weight(weights.read(c)),
-            "event_id": ids.read_exact_label if verbatim else ids.read_optional_id,
-        }
-        self._remembered = {role: Remembered(read) for role, read in per_cell.items()}
+        def read_weight(cell: Cell) -> float:
+            return 1.0 if is_missing(cell) else check_weight(weights.read(cell))
 
-    def read(self, block: Block) -> tuple[_Columns, list[Fault]]:
-        columns: _Columns = {}
-        faults: dict[int, Fault] = {}
-        for role, column in self._layout.items():
-            column_cells = block.columns[column]
-            try:
-                columns[role] = self._read_column(role, column_cells)
-            except InvalidInputError:
-                columns[role] = self._read_singly(role, column_cells, block.lines, faults)
-        if faults:
-            good = [index for index in range(len(block.lines)) if index not in faults]
-            columns = {role: [values[index] for index in good] for role, values in columns.items()}
+        parsers: ColumnParsers = {
+            "user": self._users.read_all,
+            "item": self._items.read_all,
+            "rating": Remembered(read_rating).read_all,
+            "time": self._times.read_all,
+            "type": Remembered(ids.read_exact_label if table.verbatim else ids.read_label).read_all,
+            "weight": Remembered(read_weight).read_all,
+            "event_id": ids.optional_id_parser(table),
+        }
+        self._parse = partial(parse_columns, table, layout, parsers)
+
+    def parse(self, block: Block) -> tuple[Columns, list[Fault]]:
+        columns, faults = self._parse(self._selection.apply(block))
         if len(self._types) <= _TYPES_LISTED:
             self._types.update(columns.get("type", ()))
         if len(self._levels) <= _RATING_LEVELS:
             self._levels.update(columns.get("rating", ()))
-        return columns, [*block.faults, *faults.values()]
-
-    def _read_column(self, role: str, column_cells: Sequence[Cell]) -> Sequence[Any]:
-        if role == "time":
-            return self._read_times(column_cells)
-        if role in ("user", "item") and ids.are_plain_ids(column_cells):
-            return column_cells
-        if role == "event_id" and ids.are_plain_optional_ids(column_cells):
-            return column_cells
-        return self._remembered[role].read_all(column_cells)
-
-    def _read_singly(
-        self,
-        role: str,
-        column_cells: Sequence[Cell],
-        lines: Sequence[int],
-        faults: dict[int, Fault],
-    ) -> list[Any]:
-        values: list[Any] = []
-        for index, cell in enumerate(column_cells):
-            try:
-                values += self._read_column(role, [cell])
-            except InvalidInputError as error:
-                values.append(None)
-                fault = cell_fault(self._table, lines[index], self._layout[role], cell, error)
-                faults.setdefault(index, fault)
-        return values
-
-    def _read_times(self, column_cells: Sequence[Cell]) -> Sequence[int | None]:
-        times_us = self._times.read_all(column_cells)
-        try:
-            check_not_ahead(max(filter(None, times_us), default=0), self._now_us)
-        except InvalidInputError:
-            raise InvalidInputError("is more than a day ahead of the clock") from None
-        return times_us
+        return columns, faults
 
     def notes(self) -> list[str]:
         by_subject = self._users.notes | self._items.notes | self._times.notes
-        notes = [f"{subject}: {note}" for subject, note in by_subject.items()]
+        notes = self._selection.notes() + [f"{name}: {note}" for name, note in by_subject.items()]
         if self._ratings.saw_decimal_comma or self._weights.saw_decimal_comma:
             notes.append("decimal mark: comma")
         levels = [level for level, _ in self._levels.most_common() if level is not None]

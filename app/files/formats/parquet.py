@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, time
 from decimal import Decimal
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from app.domain.errors import DriftrecError, InvalidInputError
+from app.domain.errors import InvalidInputError
+from app.files.formats.source import damage_reported
 from app.files.limits import check_column_count, check_expansion
-from app.files.table import BLOCK_ROWS, SAMPLE_ROWS, Block, Cell, Table, show
+from app.files.table import BLOCK_ROWS, SAMPLE_ROWS, Block, Cell, Table
+
+_DAMAGED = "the Parquet file is damaged or cut short"
 
 
 def read_parquet_table(path: Path, description: list[str]) -> Table:
@@ -21,7 +23,7 @@ def read_parquet_table(path: Path, description: list[str]) -> Table:
         raise InvalidInputError(
             'the file is Parquet, which needs an optional package: pip install ".[parquet]"'
         ) from None
-    with _damage_reported(), parquet.ParquetFile(path) as file:
+    with damage_reported(_DAMAGED), parquet.ParquetFile(path) as file:
         names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
         rows, groups = file.metadata.num_rows, range(file.num_row_groups)
         unpacked_bytes = sum(file.metadata.row_group(each).total_byte_size for each in groups)
@@ -30,7 +32,7 @@ def read_parquet_table(path: Path, description: list[str]) -> Table:
 
     def blocks() -> Iterator[Block]:
         done = 0
-        with _damage_reported(), parquet.ParquetFile(path) as file:
+        with damage_reported(_DAMAGED), parquet.ParquetFile(path) as file:
             for batch in file.iter_batches(BLOCK_ROWS, columns=names, use_threads=False):
                 lines = range(done + 1, done + len(batch) + 1)
                 done += len(batch)
@@ -66,15 +68,3 @@ def _as_json(value: Any) -> Cell:
         case list() | tuple():
             return list(map(_as_json, value))
     return str(value)
-
-
-@contextmanager
-def _damage_reported() -> Iterator[None]:
-    try:
-        yield
-    except DriftrecError:
-        raise
-    except Exception as error:  # pyarrow raises many kinds for a damaged file
-        raise InvalidInputError(
-            f"the Parquet file is damaged or cut short ({show(str(error))})"
-        ) from None

@@ -1,19 +1,18 @@
 """From a path to numbered lines of text, whatever the compression, encoding and line ends."""
 
+import errno
 import gzip
-import lzma
 import re
 import shutil
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import TextIOWrapper
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, NamedTuple
-from zipfile import BadZipFile, ZipFile, is_zipfile
+from zipfile import ZipFile, is_zipfile
 
-from app.domain.errors import InvalidInputError
+from app.domain.errors import DriftrecError, InvalidInputError
 from app.files.limits import MIB, check_expansion, check_record_length
 from app.files.table import show, show_all
 
@@ -107,36 +106,46 @@ def _open(path: Path) -> IO[bytes]:
         raise InvalidInputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _gunzip(path: Path, target: Path) -> Path:
+@contextmanager
+def damage_reported(message: str) -> Iterator[None]:
+    """Libraries meet a damaged file with errors of every kind: raise this message for them all."""
     try:
-        with path.open("rb") as raw, gzip.open(raw) as packed, target.open("wb") as plain:
-            while piece := packed.read(MIB):
-                plain.write(piece)
-                check_expansion(raw.tell(), plain.tell())
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InvalidInputError(f"the gzip file is damaged or cut short: {error}") from None
+        yield
+    except DriftrecError:
+        raise
+    except Exception as error:
+        if isinstance(error.__cause__, DriftrecError):  # openpyxl wraps our errors in its own
+            raise error.__cause__ from None
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise InvalidInputError(f"{message} ({show(str(error))})") from None
+
+
+def _gunzip(path: Path, target: Path) -> Path:
+    with (
+        target.open("wb") as plain,
+        damage_reported("the gzip file is damaged or cut short"),
+        path.open("rb") as raw,
+        gzip.open(raw) as packed,
+    ):
+        while piece := packed.read(MIB):
+            plain.write(piece)
+            check_expansion(raw.tell(), plain.tell())
     return target
 
 
 def _unzip(path: Path, target: Path) -> str | None:
     """Copy out the archive's one table and return its name, or None if this is a workbook."""
-    try:
-        with ZipFile(path) as archive:
-            names = [name for name in archive.namelist() if not _NO_TABLE.search(name)]
-            if any(name == "[Content_Types].xml" or name.startswith("xl/") for name in names):
-                return None
-            if len(names) != 1:
-                raise InvalidInputError(
-                    f"the zip archive must hold one table, but holds {show_all(names) or 'none'}: "
-                    "unpack it, and import each file by itself"
-                )
-            check_expansion(path.stat().st_size, archive.getinfo(names[0]).file_size)
-            with archive.open(names[0]) as packed, target.open("wb") as plain:
-                shutil.copyfileobj(packed, plain)  # zipfile stops at the stated size
-            return names[0]
-    except (BadZipFile, EOFError, RuntimeError, ValueError, lzma.LZMAError, zlib.error) as error:
-        if isinstance(error, InvalidInputError):
-            raise
-        raise InvalidInputError(
-            f"the zip archive is damaged or has a password ({show(str(error))})"
-        ) from None
+    with damage_reported("the zip archive is damaged or has a password"), ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not _NO_TABLE.search(name)]
+        if any(name == "[Content_Types].xml" or name.startswith("xl/") for name in names):
+            return None
+        if len(names) != 1:
+            raise InvalidInputError(
+                f"the zip archive must hold one table, but holds {show_all(names) or 'none'}: "
+                "unpack it, and import each file by itself"
+            )
+        check_expansion(path.stat().st_size, archive.getinfo(names[0]).file_size)
+        with archive.open(names[0]) as packed, target.open("wb") as plain:
+            shutil.copyfileobj(packed, plain)  # zipfile stops at the stated size
+        return names[0]

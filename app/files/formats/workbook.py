@@ -13,12 +13,14 @@ from zipfile import ZipFile
 
 from openpyxl.reader.excel import ExcelReader
 
-from app.domain.errors import DriftrecError, InvalidInputError, TooLargeError
+from app.domain.errors import InvalidInputError, TooLargeError
 from app.files import limits
+from app.files.formats.source import damage_reported
 from app.files.table import BLOCK_ROWS, Cell, Ragged, Row, is_blank, show
 
 _ZERO_PADDED = re.compile("00+")
 _BLOCK_CELLS = 20_000
+_DAMAGED = "the file is not an xlsx workbook or a zip archive, or is damaged"
 
 
 @contextmanager
@@ -26,7 +28,7 @@ def open_sheets(path: Path) -> Iterator[list[Any]]:
     # It warns of styles and extensions that it drops, none of which bears on a value.
     warnings.filterwarnings("ignore", module="openpyxl")
     with path.open("rb") as file:
-        with _reading():
+        with damage_reported(_DAMAGED):
             reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.archive = _GuardedArchive(file)
             unpacked_bytes = sum(part.file_size for part in reader.archive.infolist())
@@ -53,7 +55,7 @@ def read_blocks(sheet: Any) -> Iterator[Ragged]:
 def _read_rows(sheet: Any) -> Iterator[tuple[int, Row]]:
     unbounded = copy(sheet)
     unbounded.reset_dimensions()  # some programs state a size that leaves rows out
-    with _reading():
+    with damage_reported(_DAMAGED):
         for line, cells in enumerate(unbounded.iter_rows(), 1):
             row = [_value(cell) for cell in cells]
             while row and is_blank(row[-1]):
@@ -76,20 +78,6 @@ def _value(cell: Any) -> Cell:
     if type(value) in (int, float) and abs(value) >= 1e15:
         return f"{value:.14E}"  # a sheet keeps 15 digits, so this is no longer anyone's id
     return value
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except DriftrecError:
-        raise
-    except Exception as error:  # openpyxl meets a damaged file with errors of every kind
-        if isinstance(error.__cause__, DriftrecError):  # and wraps ours in its own
-            raise error.__cause__ from None
-        raise InvalidInputError(
-            f"the file is not an xlsx workbook or a zip archive, or is damaged ({show(str(error))})"
-        ) from None
 
 
 class _GuardedArchive(ZipFile):

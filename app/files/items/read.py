@@ -9,26 +9,16 @@ from typing import Any
 import orjson
 
 from app.domain.errors import InvalidInputError
-from app.domain.items import (
-    MAX_METADATA_BYTES,
-    ItemFields,
-    check_metadata,
-)
-from app.files.checked import CheckedFile, cell_fault, filling
-from app.files.columns import (
-    Schema,
-    describe_columns,
-    describe_ignored,
-    plain_name,
-)
+from app.domain.items import MAX_METADATA_BYTES, ItemFields, check_metadata
+from app.files.checked import CheckedFile, cell_fault
+from app.files.columns import Layout, Schema, describe_columns, describe_ignored, plain_name
 from app.files.export import ITEM_NAMES
-from app.files.formats.detect import open_table
 from app.files.items import setters
 from app.files.items.columns import DATE_ROLES, ROLES, is_category_name
 from app.files.items.row import ItemRow
 from app.files.options import ReadOptions
 from app.files.shops import is_shopify, product_table
-from app.files.table import ABSENT, Fault, Row, Table, is_blank, show
+from app.files.table import ABSENT, Block, Fault, Row, Table, is_blank, show
 from app.files.values.categories import CategoryReader
 from app.files.values.ids import IdReader
 from app.files.values.metadata import choose_readers
@@ -46,36 +36,28 @@ def read_items(
 ) -> CheckedFile[ItemRow]:
     """Check the whole file. `progress` is told the share done, from 0 to 1."""
     schema = Schema(ROLES, lambda _: ["item", "title", "categories"], options)
-    with filling(_unpack, CHUNK_ITEMS) as checked, open_table(path, schema) as table:
-        checked.description = [*table.description, "the file is empty"]
+    checked = CheckedFile(schema, _decode, CHUNK_ITEMS, progress)
+    with checked.reading(path) as table:
         if table.names:
-            reader = _RowReader(table, schema)
-            table, checked.advice = reader.table, reader.advice
-            for block in table.blocks():
-                results = list(map(reader.read, block.lines, block.rows))
-                faults = [result for result in results if isinstance(result, Fault)]
-                changes = [tuple(result) for result in results if isinstance(result, ItemRow)]
-                checked.add(changes, len(changes))
-                checked.report(table, block.faults + faults, skip=options.skip_bad_lines)
-                progress(block.progress)
-            checked.description = table.description + reader.notes()
-        progress(1.0)
+            layout = schema.find_columns(table)
+            reader = _RowReader(table, layout, options)
+            for rows in checked.parse_blocks(reader.table, layout, reader.parse):
+                checked.add(rows, len(rows))
+            checked.description = reader.table.description + reader.notes()
     return checked
 
 
-def _unpack(packs: Iterator[Any]) -> Iterator[Iterator[ItemRow]]:
-    return (map(ItemRow._make, pack) for pack in packs)
+def _decode(batches: Iterator[Any]) -> Iterator[Iterator[ItemRow]]:
+    return (map(ItemRow._make, batch) for batch in batches)
 
 
 class _RowReader:
     """Holds for each column a setter, which puts a cell into an item's fields."""
 
-    def __init__(self, table: Table, schema: Schema) -> None:
-        self._options = schema.options
-        layout = schema.find_columns(table)
-        shop_table = product_table(table, layout, schema.options)
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
+        self._options = options
+        shop_table = product_table(table, layout, options)
         self.table = table = shop_table or table
-        self.advice = schema.advice(table, layout)
         self._is_shop = shop_table is not None
         self._is_own_export = set(ITEM_NAMES) <= set(table.names)
         self._metadata_column = layout.get("metadata")
@@ -83,11 +65,15 @@ class _RowReader:
         self._seen: set[int] = set()  # hashes, which take less memory than the ids
         self._remarks: dict[str, str] = {}
         self._notes = describe_columns(table, layout)
-        self._id_column = layout.pop("item")
+        self._id_column = layout["item"]
         self._ids = IdReader(table, self._id_column)
-        self._setters = [(column, self._setter(role, column)) for role, column in layout.items()]
+        self._setters = [
+            (column, self._setter(role, column))
+            for role, column in layout.items()
+            if role != "item"
+        ]
         dates = self._add_dates()
-        taken = {self._id_column, *layout.values(), *(dates if self._is_own_export else ())}
+        taken = {*layout.values(), *(dates if self._is_own_export else ())}
         spare = [column for column in range(len(table.names)) if column not in taken]
         self._add_metadata(self._add_categories(spare))
 
@@ -160,7 +146,12 @@ class _RowReader:
             self._notes.append(f"metadata: {', '.join(keys.values())}")
         self._notes += describe_ignored(table, unnamed)
 
-    def read(self, line: int, row: Row) -> ItemRow | Fault:
+    def parse(self, block: Block) -> tuple[list[tuple[Any, ...]], list[Fault]]:
+        results = list(map(self._parse_row, block.lines, block.rows))
+        faults = [result for result in results if isinstance(result, Fault)]
+        return [tuple(result) for result in results if isinstance(result, ItemRow)], faults
+
+    def _parse_row(self, line: int, row: Row) -> ItemRow | Fault:
         fields = ItemFields()
         column = self._id_column
         try:

@@ -3,18 +3,15 @@
 import re
 from functools import cached_property
 
-import orjson
-
 from app.domain.errors import InvalidInputError
 from app.domain.items import MAX_CATEGORIES
 from app.domain.values import parse_id
 from app.files.columns import plain_name
 from app.files.table import Cell, LookAhead
 from app.files.values.cells import is_missing, read_text
+from app.files.values.lists import as_list, find_separator
 
 _PLACEHOLDER = re.compile(r"[(\[]\s*(no|not|none|unknown)\b[^()]*[)\]]|nan", re.IGNORECASE)
-_PYTHON_LIST = re.compile(r"""\[(('[^']*'|"[^"]*")(, ?|(?=\])))+\]""")
-_QUOTED = re.compile(r"""'([^']*)'|"([^"]*)\"""")
 _LEVEL = " > "
 
 
@@ -27,7 +24,7 @@ class CategoryReader:
         self._look_ahead = look_ahead
 
     def read(self, cell: Cell) -> list[str]:
-        cell = _as_list(cell.strip()) if isinstance(cell, str) else cell
+        cell = as_list(cell.strip()) if isinstance(cell, str) else cell
         if isinstance(cell, list):
             parts = [part.get("name", part) if isinstance(part, dict) else part for part in cell]
         else:
@@ -41,7 +38,7 @@ class CategoryReader:
     def _split(self, text: str) -> list[str]:
         if _PLACEHOLDER.fullmatch(text):
             return []
-        if self._is_token_sequence and isinstance(quoted := _as_list(f"[{text}]"), list):
+        if self._is_token_sequence and isinstance(quoted := as_list(f"[{text}]"), list):
             return quoted
         # A column for one category may well say "Home, Garden & Tools".
         is_one = self._name.startswith("category") or ("category" in self._name and _LEVEL in text)
@@ -52,14 +49,7 @@ class CategoryReader:
 
     @cached_property
     def _separator(self) -> str:
-        """Of the separators that the column has, the one least likely to be part of a name."""
-        found = set()
-        for cell in self._look_ahead():
-            found |= {mark for mark in "|;," if isinstance(cell, str) and mark in cell}
-            if "|" in found:
-                break
-        default = " " if self._is_token_sequence else ","
-        return next((mark for mark in "|;," if mark in found), default)
+        return find_separator(self._look_ahead, "|;,") or (" " if self._is_token_sequence else ",")
 
 
 def _with_ancestors(names: list[str]) -> list[str]:
@@ -71,13 +61,3 @@ def _with_ancestors(names: list[str]) -> list[str]:
     paths = [name.split(_LEVEL) for name in names]
     above = [_LEVEL.join(path[:depth]) for path in paths for depth in range(1, len(path))]
     return list(dict.fromkeys(names + above))[: max(len(names), MAX_CATEGORIES)]
-
-
-def _as_list(text: str) -> Cell:
-    """The list that JSON or Python has printed into a cell, or else the text."""
-    if _PYTHON_LIST.fullmatch(text) and "'" in text[:2] + text[-2:]:
-        return [single or double for single, double in _QUOTED.findall(text)]
-    try:
-        return orjson.loads(text) if text.startswith("[") else text
-    except orjson.JSONDecodeError:
-        return text

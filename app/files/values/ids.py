@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import MAX_ID_LENGTH, parse_id
 from app.files.table import ABSENT, Cell, Table, show
-from app.files.values.cells import MISSING, TOTAL, is_missing
+from app.files.values.cells import MISSING, TOTAL, Remembered, is_missing
 
 _LOST = re.compile(r"\\N|#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -107,6 +107,12 @@ def read_label(cell: Cell) -> str | None:
     return parse_id(unicodedata.normalize("NFC", label))
 
 
+def optional_id_parser(table: Table) -> Callable[[Sequence[Cell]], Sequence[str | None]]:
+    """A parser for a column of ids that may be empty, such as `event_id`."""
+    cache = Remembered(read_exact_label if table.verbatim else read_optional_id)
+    return lambda cells: cells if are_plain_optional_ids(cells) else cache.read_all(cells)
+
+
 class IdReader:
     """Reads a column of user or item ids, and remarks on those that may not be as meant."""
 
@@ -114,7 +120,10 @@ class IdReader:
         self._verbatim = table.verbatim
         self._look_ahead = table.look_ahead(column)
         self.notes: dict[str, str] = {}
-        """By subject."""
+        self._cache = Remembered(self.read)
+
+    def read_all(self, cells: Sequence[Cell]) -> Sequence[str]:
+        return cells if are_plain_ids(cells) else self._cache.read_all(cells)
 
     def read(self, cell: Cell) -> str:
         text = read_exact_id(cell) if self._verbatim else read_id(cell)

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import repeat
 
 from app.domain.errors import InvalidInputError
-from app.domain.values import SECOND_US, parse_time
+from app.domain.values import DAY_US, SECOND_US, parse_time
 from app.files.options import DATE_ORDERS, ReadOptions
 from app.files.table import AmbiguousError, Cell, LookAhead, show
 from app.files.values import dates, numbers
@@ -43,10 +43,9 @@ def looks_like_time(cell: Cell) -> bool:
 class TimeReader:
     """Where one cell has two meanings, such as 03/04/2024 or 45407, the others decide."""
 
-    def __init__(
-        self, options: ReadOptions, look_ahead: LookAhead, latest_us: int = _FAR_US
-    ) -> None:
-        self._latest_year = (_EPOCH + latest_us * _MICROSECOND).year
+    def __init__(self, options: ReadOptions, look_ahead: LookAhead, now_us: int = _FAR_US) -> None:
+        self._latest_us = now_us + DAY_US
+        self._latest_year = (_EPOCH + self._latest_us * _MICROSECOND).year
         self._options = options
         self._zone = options.zone()
         self._look_ahead = look_ahead
@@ -57,7 +56,14 @@ class TimeReader:
         """The conventions that were applied, by subject."""
 
     def read_all(self, cells: Sequence[Cell]) -> Sequence[int | None]:
-        """Quickly if the cells are all of one usual kind, else one by one."""
+        """The times of things that have happened: one far past `now_us` is refused."""
+        times_us = self._read_many(cells)
+        if max(filter(None, times_us), default=0) > self._latest_us:
+            raise InvalidInputError("is more than a day ahead of the clock")
+        return times_us
+
+    def _read_many(self, cells: Sequence[Cell]) -> Sequence[int | None]:
+        """Try a fast parser for each common notation, then parse cell by cell."""
         for read_kind in (_read_unix, self._read_iso, self._read_days_and_clocks):
             with suppress(TypeError, ValueError, IndexError):
                 return read_kind(cells)

@@ -1,7 +1,5 @@
 """Files in and out. A file has been checked whole before any of it is stored."""
 
-import heapq
-import marshal
 import weakref
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +8,7 @@ from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from typing_extensions import TypedDict
 
@@ -20,6 +18,7 @@ from app.domain.events import Event
 from app.files import CheckedFile, read_events, read_items, write_events, write_items
 from app.files.export import Format
 from app.files.options import ReadOptions
+from app.files.spool import read_records, sorted_on_disk, write_records
 from app.service import catalogue
 from app.service.core import Service
 from app.service.events.record import Submission, compare
@@ -31,8 +30,6 @@ Progress = Callable[[str, float], None]
 """Is told a stage and the share of it that is done."""
 
 _CHUNK_EVENTS = 10_000
-_RUN_EVENTS = 200_000
-_BLOCK_EVENTS = 500
 _EXPORT_USERS = 200
 _EXPORT_ITEMS = 1000
 
@@ -80,7 +77,9 @@ def import_events(
         now_us=now_us,
         progress=lambda share: progress("checking", share),
     ) as checked:
-        for chunk in () if dry_run else batched(_by_user(checked.chunks()), _CHUNK_EVENTS):
+        # In the file's own order, every chunk would rewrite pages all over the table.
+        by_user = sorted_on_disk(chain.from_iterable(checked.chunks()), key=itemgetter(0))
+        for chunk in () if dry_run else batched(map(Event._make, by_user), _CHUNK_EVENTS):
             with service.commit() as commit:
                 change, (outcomes,) = compare(commit.tx, [Submission(chunk, now_us)], numbers)
                 if change.added or change.new_items:
@@ -148,13 +147,13 @@ def _copy_snapshot(
         with ExitStack() as on_failure:
             file = on_failure.enter_context(TemporaryFile())
             with service.database.snapshot() as tx:
-                count = _write_run(file, read(tx))
+                count = write_records(file, read(tx))
             on_failure.pop_all()
     except OSError as error:
         raise UnavailableError(
             f"an export needs room in {gettempdir()}: {error.strerror}"
         ) from None
-    records = _read_run(file)
+    records = read_records(file)
     weakref.finalize(records, file.close)  # also if the reader hangs up
     return count, records
 
@@ -167,32 +166,3 @@ def _report(checked: CheckedFile[Any], dry_run: bool) -> Report:
         problems=checked.problems,
         read_as=checked.description,
     )
-
-
-def _by_user(chunks: Iterable[list[Event]]) -> Iterator[Event]:
-    """A stable merge sort on disk. In the file's own order, every chunk would rewrite pages
-    all over the table."""
-    with ExitStack() as files:
-        runs = []
-        for run in batched(chain.from_iterable(chunks), _RUN_EVENTS):
-            run.sort(key=itemgetter(0))
-            runs.append(file := files.enter_context(TemporaryFile()))
-            _write_run(file, map(tuple, run))
-        yield from map(Event._make, heapq.merge(*map(_read_run, runs), key=itemgetter(0)))
-
-
-def _write_run(file: IO[bytes], records: Iterable[Any]) -> int:
-    """Returns the number of records."""
-    count = 0
-    for block in batched(records, _BLOCK_EVENTS):
-        data = marshal.dumps(block)
-        file.write(len(data).to_bytes(4) + data)
-        count += len(block)
-    file.flush()
-    return count
-
-
-def _read_run(file: IO[bytes]) -> Iterator[Any]:
-    file.seek(0)
-    while size := int.from_bytes(file.read(4)):
-        yield from marshal.loads(file.read(size))
