@@ -13,7 +13,7 @@ import typer
 from app.cli.terminal import open_service, progress_bar
 from app.domain.errors import InvalidInputError
 from app.files.export import Format
-from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
+from app.files.option_help import EVENT_OPTIONS, IMPRESSION_OPTIONS, ITEM_OPTIONS
 from app.files.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -64,10 +64,7 @@ def import_events(file: File, dry_run: DryRun = False, **options: Any) -> None:
     """Import ratings and other events. Importing a file again changes nothing."""
     from app.service.admin import transfer
 
-    with open_service() as service, progress_bar() as progress:
-        report = transfer.import_events(
-            service, file, ReadOptions(**options), dry_run=dry_run, progress=progress
-        )
+    report = _import(transfer.import_events, file, dry_run, options)
     _print(report, "events", ("recorded", "duplicate", "replaced"))
 
 
@@ -77,11 +74,25 @@ def import_items(file: File, dry_run: DryRun = False, **options: Any) -> None:
     """Import the catalogue: titles, categories and metadata."""
     from app.service.admin import transfer
 
-    with open_service() as service, progress_bar() as progress:
-        report = transfer.import_items(
-            service, file, ReadOptions(**options), dry_run=dry_run, progress=progress
-        )
+    report = _import(transfer.import_items, file, dry_run, options)
     _print(report, "items", ("created", "updated", "unchanged"))
+
+
+@commands.command("import-impressions")
+@with_read_options(IMPRESSION_OPTIONS)
+def import_impressions(file: File, dry_run: DryRun = False, **options: Any) -> None:
+    """Import the lists that users were shown. Importing a file again changes nothing."""
+    from app.service.admin import transfer
+
+    report = _import(transfer.import_impressions, file, dry_run, options)
+    _print(report, "impressions", ("recorded", "duplicate"))
+
+
+def _import(
+    store: "Callable[..., Report]", file: Path, dry_run: bool, options: dict[str, Any]
+) -> "Report":
+    with open_service() as service, progress_bar() as progress:
+        return store(service, file, ReadOptions(**options), dry_run=dry_run, progress=progress)
 
 
 def _print(report: "Report", noun: str, outcomes: tuple[str, ...]) -> None:

@@ -31,6 +31,10 @@ ITEM_ID_NAMES = (
     *_with_suffixes(_THINGS, "id"), "iid", "sku", "stockcode", "parentasin", "asin", "isbn",
     *_with_suffixes(_THINGS, "no number code key uuid"), "artistid",
 )  # fmt: skip
+TIME_NAMES = (
+    "timestamp", "datetime", "eventtime", "eventtimestamp", "ts", "unixtime", "unixreviewtime",
+    "ratedat", "occurredat", "createdat", "date", "time", "created", "when",
+)  # fmt: skip
 ITEM_WORDS = tuple(_THINGS.split())
 
 

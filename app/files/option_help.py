@@ -36,3 +36,13 @@ ITEM_OPTIONS = {
     "available_until_column": f"When the item expires: {_COLUMN}",
     **_FORMAT_HELP,
 }
+
+IMPRESSION_OPTIONS = {
+    "user_column": EVENT_OPTIONS["user_column"],
+    "item_column": f"The list of items, or one item of it: {_COLUMN}",
+    "time_column": EVENT_OPTIONS["time_column"],
+    "position_column": f"The item's position, where each has a row: {_COLUMN}",
+    "list_id_column": f"The list's id: {_COLUMN}",
+    "placement_column": f"Where the list was shown: {_COLUMN}",
+    **_FORMAT_HELP,
+}

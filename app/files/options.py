@@ -33,6 +33,9 @@ class ReadOptions:
     categories_column: str | None = None
     published_at_column: str | None = None
     available_until_column: str | None = None
+    position_column: str | None = None
+    list_id_column: str | None = None
+    placement_column: str | None = None
     exclude_type: list[str] | None = None
     rating_type: list[str] | None = None
     unrated: float | None = None

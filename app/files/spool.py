@@ -4,24 +4,27 @@ import heapq
 import marshal
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from itertools import repeat
 from tempfile import TemporaryFile
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from app.domain.batches import batched
 
+R = TypeVar("R", bound=tuple[Any, ...])
 _RUN_RECORDS = 200_000
 _BLOCK_RECORDS = 500
 
 
-def sorted_on_disk(records: Iterable[tuple[Any, ...]], key: Callable[[Any], Any]) -> Iterator[Any]:
-    """A stable external merge sort. Named tuples come back as plain ones."""
+def sorted_on_disk(records: Iterable[R], kind: type[R], key: Callable[[R], Any]) -> Iterator[R]:
+    """A stable external merge sort of named tuples of this kind."""
     with ExitStack() as files:
         runs = []
         for run in batched(records, _RUN_RECORDS):
             run.sort(key=key)
             runs.append(file := files.enter_context(TemporaryFile()))
             write_records(file, map(tuple, run))
-        yield from heapq.merge(*map(read_records, runs), key=key)
+        restored = (map(tuple.__new__, repeat(kind), read_records(file)) for file in runs)
+        yield from heapq.merge(*restored, key=key)
 
 
 def write_records(file: IO[bytes], records: Iterable[Any]) -> int:

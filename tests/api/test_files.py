@@ -157,3 +157,15 @@ def test_options_that_repeat_or_are_numbers_pass_over_http(local):
     content = "user,item,type,rating\nann,a,shown,\nann,b,seen,\nann,c,rate,0\n"
     assert upload(local, content, exclude_type=["shown", "seen"], unrated=0).json()["rows"] == 1
     assert json.loads(local.get("/v1/admin/export?format=jsonl").text).get("rating") is None
+
+
+def test_impressions_import_whole_and_once_and_match_those_that_were_posted(api):
+    posted = {"user_id": "ann", "item_ids": ["b", "a"], "timestamp": START, "placement": "home"}
+    assert api.post("/v1/impressions", json={"impressions": [posted]}).is_success
+    content = f"user,time,placement,item,rank\nann,{START},home,a,2\nann,{START},home,b,1\n"
+    content += f"bo,{START},,c,1\n"
+    refused = upload(api, f"{content}bo,{START},,d,1\n", "import-impressions")
+    assert "line 5" in refused.json()["detail"]
+    assert upload(api, content, "import-impressions", dry_run=True).json()["rows"] == 2
+    reports = [upload(api, content, "import-impressions").json() for _ in range(2)]
+    assert [(each["recorded"], each["duplicate"]) for each in reports] == [(1, 1), (0, 2)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from openpyxl import Workbook
 
 from app.domain.values import RatingRange
-from app.files import read_events, read_items
+from app.files import read_events, read_impressions, read_items
 from app.files.options import ReadOptions
 
 
@@ -45,6 +45,10 @@ def check_events(path, *, rating_range=ANY_RATING, progress=lambda _: None, **op
 
 def check_items(path, **options):
     return read_items(path, ReadOptions(**options), progress=lambda _: None)
+
+
+def check_impressions(path, **options):
+    return read_impressions(path, ReadOptions(**options), now_us=NOW_US, progress=lambda _: None)
 
 
 def read(content, check=check_events, **options):

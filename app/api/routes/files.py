@@ -20,27 +20,29 @@ from app.api.fields import Input, Text
 from app.api.routing import Routes, TheRuntime, TheService
 from app.api.runtime import Runtime
 from app.domain.errors import DriftrecError, UnavailableError
-from app.files.option_help import EVENT_OPTIONS, ITEM_OPTIONS
+from app.files.option_help import EVENT_OPTIONS, IMPRESSION_OPTIONS, ITEM_OPTIONS
 from app.files.options import ReadOptions
 from app.service.admin import transfer
-from app.service.admin.transfer import EventsReport, Export, ItemsReport, Report
+from app.service.admin.transfer import EventsReport, Export, ImpressionsReport, ItemsReport, Report
 
 routes = Routes("Files", Access.ADMIN)
 
 MAX_UPLOAD_BYTES = 4096 * MIB
 _PROGRESS_EVERY_S = 0.5
 _JSON_LINES = "application/x-ndjson"
-_UPLOAD = {
-    "requestBody": {
-        "description": "The file itself, as `curl --data-binary @FILE` sends it.",
-        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
-    }
+_BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+_BODY = {
+    "description": "The file itself, as `curl --data-binary @FILE` sends it.",
+    "content": _BINARY,
+}
+_UPLOAD: dict[str, Any] = {
+    "openapi_extra": {"requestBody": _BODY},
+    "responses": {200: {"content": {_JSON_LINES: {}}}},
 }
 _DOWNLOAD: dict[str, Any] = {
     "response_class": StreamingResponse,
     "responses": {200: {"content": {"text/csv": {}, _JSON_LINES: {}}}},
 }
-_WITH_PROGRESS: dict[int, Any] = {200: {"content": {_JSON_LINES: {}}}}
 
 
 class ImportQuery(Input):
@@ -74,22 +76,18 @@ def _with_options(name: str, meanings: Mapping[str, str]) -> Any:
 if TYPE_CHECKING:
     EventsQuery = ImportQuery
     ItemsQuery = ImportQuery
+    ImpressionsQuery = ImportQuery
 else:
     EventsQuery = _with_options("EventsQuery", EVENT_OPTIONS)
     ItemsQuery = _with_options("ItemsQuery", ITEM_OPTIONS)
+    ImpressionsQuery = _with_options("ImpressionsQuery", IMPRESSION_OPTIONS)
 
 
 class ExportQuery(Input):
     format: Literal["csv", "jsonl"] = Field("csv", description="Of an export: csv or jsonl.")
 
 
-@routes.add(
-    "POST",
-    "/v1/admin/import",
-    response_model=EventsReport,
-    responses=_WITH_PROGRESS,
-    openapi_extra=_UPLOAD,
-)
+@routes.add("POST", "/v1/admin/import", response_model=EventsReport, **_UPLOAD)
 async def import_events(
     runtime: TheRuntime, request: Request, query: Annotated[EventsQuery, Query()]
 ) -> Response:
@@ -97,18 +95,20 @@ async def import_events(
     return await _import(transfer.import_events, runtime, request, query)
 
 
-@routes.add(
-    "POST",
-    "/v1/admin/import-items",
-    response_model=ItemsReport,
-    responses=_WITH_PROGRESS,
-    openapi_extra=_UPLOAD,
-)
+@routes.add("POST", "/v1/admin/import-items", response_model=ItemsReport, **_UPLOAD)
 async def import_items(
     runtime: TheRuntime, request: Request, query: Annotated[ItemsQuery, Query()]
 ) -> Response:
     """Import a catalogue file. Fields that it has no column for are left as they are."""
     return await _import(transfer.import_items, runtime, request, query)
+
+
+@routes.add("POST", "/v1/admin/import-impressions", response_model=ImpressionsReport, **_UPLOAD)
+async def import_impressions(
+    runtime: TheRuntime, request: Request, query: Annotated[ImpressionsQuery, Query()]
+) -> Response:
+    """Import the lists that users were shown, with a row for each list or for each item."""
+    return await _import(transfer.import_impressions, runtime, request, query)
 
 
 @routes.add("GET", "/v1/admin/export", **_DOWNLOAD)

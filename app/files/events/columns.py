@@ -7,6 +7,7 @@ from dataclasses import replace
 from app.files.columns import (
     ITEM_ID_NAMES,
     ITEM_WORDS,
+    TIME_NAMES,
     USER_NAMES,
     Layout,
     Role,
@@ -27,15 +28,11 @@ _RATING_NAMES = (
     "rating", "ratings", "stars", "starrating", "userrating", "bookrating", "movierating",
     "ratingvalue", "score", "reviewscore", "overall", "rate", "eventvalue", "value", "preference",
 )  # fmt: skip
-_TIME_NAMES = (
-    "timestamp", "datetime", "eventtime", "eventtimestamp", "ts", "unixtime", "unixreviewtime",
-    "ratedat", "occurredat", "createdat", "date", "time", "created", "when",
-)  # fmt: skip
 _TYPE_NAMES = (
     "eventtype", "feedbacktype", "interactiontype", "actiontype", "type", "event", "eventname",
     "action", "interaction", "behavior", "behaviortype",
 )  # fmt: skip
-_TIME = Role("time", _TIME_NAMES)
+_TIME = Role("time", TIME_NAMES)
 _ROLES = (
     Role("user", USER_NAMES, required=True),
     Role("item", (*ITEM_ID_NAMES, *ITEM_WORDS, "lineitemsku"), required=True),

@@ -4,6 +4,7 @@ import weakref
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
@@ -15,12 +16,20 @@ from typing_extensions import TypedDict
 from app.domain.batches import batched
 from app.domain.errors import UnavailableError
 from app.domain.events import Event
-from app.files import CheckedFile, read_events, read_items, write_events, write_items
+from app.files import (
+    CheckedFile,
+    read_events,
+    read_impressions,
+    read_items,
+    write_events,
+    write_items,
+)
 from app.files.export import Format
 from app.files.options import ReadOptions
 from app.files.spool import read_records, sorted_on_disk, write_records
 from app.service import catalogue
 from app.service.core import Service
+from app.service.events.impressions import record_impressions
 from app.service.events.record import Submission, compare
 from app.service.events.revise import revise_lazily
 from app.store import events, items, users
@@ -56,6 +65,11 @@ class ItemsReport(Report):
     unchanged: int
 
 
+class ImpressionsReport(Report):
+    recorded: int
+    duplicate: int
+
+
 class Export(NamedTuple):
     """One moment of the database: how many records it had, and the file's content in pieces."""
 
@@ -75,11 +89,11 @@ def import_events(
         options,
         rating_range=service.settings.rating_range,
         now_us=now_us,
-        progress=lambda share: progress("checking", share),
+        progress=partial(progress, "checking"),
     ) as checked:
         # In the file's own order, every chunk would rewrite pages all over the table.
-        by_user = sorted_on_disk(chain.from_iterable(checked.chunks()), key=itemgetter(0))
-        for chunk in () if dry_run else batched(map(Event._make, by_user), _CHUNK_EVENTS):
+        by_user = sorted_on_disk(chain.from_iterable(checked.chunks()), Event, key=itemgetter(0))
+        for chunk in () if dry_run else batched(by_user, _CHUNK_EVENTS):
             with service.commit() as commit:
                 change, (outcomes,) = compare(commit.tx, [Submission(chunk, now_us)], numbers)
                 if change.added or change.new_items:
@@ -99,7 +113,7 @@ def import_items(
     service: Service, path: Path, options: ReadOptions, *, dry_run: bool, progress: Progress
 ) -> ItemsReport:
     counts: Counter[str] = Counter()
-    with read_items(path, options, progress=lambda share: progress("checking", share)) as checked:
+    with read_items(path, options, progress=partial(progress, "checking")) as checked:
         for chunk in checked.chunks():
             catalogue.check_rows(service, chunk)
         for chunk in () if dry_run else checked.chunks():
@@ -110,6 +124,21 @@ def import_items(
             created=counts["created"],
             updated=counts["updated"],
             unchanged=counts["unchanged"],
+        )
+
+
+def import_impressions(
+    service: Service, path: Path, options: ReadOptions, *, dry_run: bool, progress: Progress
+) -> ImpressionsReport:
+    """Store a file's impressions, passing over those that are stored already."""
+    counts: Counter[str] = Counter()
+    now_us, checking = service.clock(), partial(progress, "checking")
+    with read_impressions(path, options, now_us=now_us, progress=checking) as checked:
+        for chunk in () if dry_run else checked.chunks():
+            counts.update(record_impressions(service, chunk, now_us))
+            progress("storing", counts.total() / checked.count)
+        return ImpressionsReport(
+            **_report(checked, dry_run), recorded=counts["recorded"], duplicate=counts["duplicate"]
         )
 
 
