@@ -140,7 +140,7 @@ def _export(
 
 @contextmanager
 def _output(file: Path | None) -> Iterator[IO[bytes]]:
-    """A file takes its name only once it is whole."""
+    """Open standard output, or a hidden file that is renamed to `file` once it is complete."""
     import gzip
 
     if file is None or file == Path("-"):

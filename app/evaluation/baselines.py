@@ -1,4 +1,4 @@
-"""What anyone could build in an afternoon. Each learns from every event, as we do."""
+"""Simple baselines: the mean rating, and popular or trending items. Both learn online."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ _MAX_DOUBLINGS = 500
 
 
 class RunningMean:
+    """Predicts the mean and standard deviation of all ratings so far (Welford's algorithm)."""
+
     def __init__(self) -> None:
         self._count, self._mean, self._squares = 0, 0.0, 0.0
 
@@ -37,7 +39,7 @@ class RunningMean:
 
 
 class Trending:
-    """Items by their count of events, faded by a half-life. With an infinite one: popular."""
+    """Ranks items by event count with exponential decay. An infinite half-life is popularity."""
 
     def __init__(self, half_life_us: float) -> None:
         self._half_life_us, self._origin_us = half_life_us, NEVER_US

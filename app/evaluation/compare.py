@@ -24,6 +24,7 @@ Progress = Callable[[str, float], None]
 
 
 def read_split(path: Path, options: ReadOptions, settings: Settings, progress: Progress) -> Split:
+    """Read a log, drop duplicate events, and split it into history and visits to score."""
     with read_events(
         path,
         options,
@@ -84,7 +85,7 @@ def compare(
     with_baselines: bool,
     progress: Progress,
 ) -> dict[str, Figures]:
-    """Trending is given its best half-life, in hindsight."""
+    """The figures of the service and each baseline. Trending gets its best half-life."""
     with scratch_service(settings) as service:
         system = Served(service, catalogue=catalogue, retrain_every=retrain_every)
         results = {"driftrec": replay(system, data, partial(progress, "driftrec"))}

@@ -31,10 +31,12 @@ Forecast = tuple[float, float | None]
 
 @dataclass(frozen=True)
 class Split:
+    """A log divided into a history to train on and the visits to score."""
+
     history: list[Event]
     visits: list[Visit]
     ratings: list[float]
-    """Those of the first 80%, which set the range of predictions and what counts as a hit."""
+    """The ratings of the first 80%, which set the range of predictions and what counts as a hit."""
     is_timed: bool = True
     types: frozenset[str] = frozenset()
     """If any are given, only events of these types are scored. The system is told all."""
@@ -42,7 +44,7 @@ class Split:
     """Whether only items that are new to the user count as hits."""
 
     def from_the_start(self) -> "Split":
-        """With no history: everything is replayed."""
+        """The same log with no history, so that every visit is scored."""
         return replace(self, history=[], visits=[*_visits(self.history), *self.visits])
 
     def events(self) -> Iterator[Event]:
@@ -68,19 +70,22 @@ class Split:
 
 
 class System(Protocol):
+    """A recommender under evaluation."""
+
     def train(self, history: list[Event]) -> None: ...
 
     def predict(self, user_id: str, item_ids: list[str], at_us: int) -> Sequence[Forecast] | None:
-        """None if it predicts no ratings."""
+        """A forecast for each item, or None if the system predicts no ratings."""
 
     def offer(self, user_id: str, at_us: int, *, repeat: bool) -> Sequence[str] | None:
-        """None if it makes no lists."""
+        """The user's top items, or None if the system makes no lists."""
 
-    def tell(self, visit: Visit) -> None: ...
+    def tell(self, visit: Visit) -> None:
+        """Learn from a visit that has been scored."""
 
 
 class Figures(NamedTuple):
-    """None where a system or a log gives nothing to measure."""
+    """A replay's metrics. One is None where the system or the log gives nothing to measure."""
 
     rmse: float | None
     coverage_90: float | None
@@ -95,6 +100,8 @@ def time_of(event: Event) -> int:
 
 
 def split(events: Iterable[Event]) -> Split:
+    """Split a log by time: the first 80% of events, rounded up to a whole visit, are history."""
+
     def order(event: Event) -> tuple[int, str, int]:
         # Within a visit the order is a hash: files are often sorted by item, which would leak.
         name = f"{event.user_id}/{event.item_id}".encode()

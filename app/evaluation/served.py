@@ -1,4 +1,4 @@
-"""The service itself as a system to replay: its own use cases, on a scratch database."""
+"""Adapts the real service, on a temporary database, to the replay's `System` protocol."""
 
 import random
 from collections.abc import Iterator, Sequence
@@ -27,6 +27,7 @@ Catalogue = dict[str, ItemFields]
 
 @contextmanager
 def scratch_service(settings: Settings) -> Iterator[Service]:
+    """A service on a temporary SQLite database, limited to one BLAS thread."""
     with (
         TemporaryDirectory(prefix="driftrec-") as folder,
         Service(settings.scratch(Path(folder)), durable=False) as service,
@@ -36,6 +37,8 @@ def scratch_service(settings: Settings) -> Iterator[Service]:
 
 
 class Served:
+    """The service as a `System`: it records, trains and recommends with the code that serves."""
+
     def __init__(
         self,
         service: Service,

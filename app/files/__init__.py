@@ -1,4 +1,9 @@
-"""Files as people have them: read and checked whole, or written so that they read back exactly."""
+"""Reads and writes files of events, items and impressions.
+
+`formats/` opens any file as a `Table` of raw cells, `columns.py` finds what each column holds, and
+`values/` parses the cells. `events/`, `items/` and `impressions.py` join these into records, which
+wait in a `CheckedFile` until the whole file has passed. `export.py` writes files that read back.
+"""
 
 from app.files.checked import CheckedFile
 from app.files.events.read import read_events

@@ -1,4 +1,4 @@
-"""Which column plays which part: by option, by its usual names, or by position."""
+"""Finds the column of each role (user, item, time...): by option, usual name or position."""
 
 import re
 import unicodedata
@@ -51,7 +51,7 @@ def plain_name(name: Cell) -> str:
 
 @dataclass(frozen=True)
 class Role:
-    """A part that a column can play. Of its usual names, an earlier one wins."""
+    """What a column may hold, such as the user's id. An earlier usual name wins over a later."""
 
     name: str
     usual_names: tuple[str, ...]
@@ -62,13 +62,14 @@ class Role:
         return f"--{self.name.replace('_', '-')}-column"
 
     def choice(self, options: ReadOptions) -> str | None:
+        """The value of this role's option, such as --user-column, if it was given."""
         choice: str | None = getattr(options, f"{self.name}_column", None)
         return choice
 
 
 @dataclass(frozen=True)
 class Schema:
-    """The roles in one kind of file, with what the user said about them."""
+    """The roles in one kind of file, and the user's options."""
 
     roles: tuple[Role, ...]
     by_position: Callable[[Table], list[str]]
@@ -76,6 +77,7 @@ class Schema:
     options: ReadOptions
 
     def count_known_names(self, row: Row) -> int:
+        """How many roles this row would name if it were the header."""
         return len(self._named_roles(row))
 
     def is_header(self, row: Row) -> bool:
@@ -98,6 +100,7 @@ class Schema:
         return (plain_name(choice), *role.usual_names)
 
     def find_columns(self, table: Table) -> Layout:
+        """The column of each role. Raises if a required role has none."""
         layout = self._chosen_columns(table)
         positions = [] if table.has_header else self.by_position(table)[: len(table.names)]
         for role in self.roles:
@@ -115,7 +118,7 @@ class Schema:
         return {role.name: layout[role.name] for role in self.roles if role.name in layout}
 
     def advice(self, table: Table, layout: Layout) -> str:
-        """Say which columns were read, and which options choose others."""
+        """A message that says which columns were read, and which options choose others."""
         flags = [role.flag for role in self.roles if hasattr(ReadOptions, f"{role.name}_column")]
         return (
             f"The columns were read as {'; '.join(describe_columns(table, layout))}. "
@@ -159,6 +162,7 @@ def _usual_column(role: Role, table: Table, free: list[int]) -> int | None:
 
 
 def only_column(role: Role, table: Table, columns: list[int]) -> int:
+    """The single candidate for a role. Raises if there are several."""
     if len(columns) > 1:
         rivals = " and ".join(f"{show(table.names[each])} ({each + 1})" for each in columns[:5])
         has_flag = hasattr(ReadOptions, f"{role.name}_column")
@@ -168,6 +172,7 @@ def only_column(role: Role, table: Table, columns: list[int]) -> int:
 
 
 def _among(table: Table) -> str:
+    """The end of a message that shows the table's header, or else its first row."""
     if table.has_header:
         return f"among {show_all(table.names)}"
     return f"in rows such as {show_all(table.sample[0])}" if table.sample else "in the file"

@@ -1,4 +1,4 @@
-"""Events and items as CSV or JSON Lines that import back exactly."""
+"""Writes events and items as CSV or JSON Lines that import back exactly."""
 
 import csv
 import io
@@ -26,7 +26,7 @@ Format = Literal["csv", "jsonl"]
 
 
 def write_events(events: Iterable[Event], format: Format) -> Iterator[bytes]:
-    """UTF-8, in pieces of some thousand events."""
+    """The file's content as UTF-8, in pieces."""
     batches = batched(events, _PIECE_EVENTS)
     return _write_csv(batches) if format == "csv" else map(_json_lines, batches)
 
@@ -66,7 +66,7 @@ def _json_lines(events: list[Event]) -> bytes:
 
 
 def write_items(items: Iterable[Mapping[str, Any]], format: Format) -> Iterator[bytes]:
-    """UTF-8, in pieces. Each item is given as GET /v1/items/{id} shows it."""
+    """The file's content as UTF-8, in pieces. Items are as GET /v1/items/{id} shows them."""
     if format == "csv":
         yield _csv_lines([ITEM_NAMES])
     for batch in batched(items, _PIECE_ITEMS):

@@ -28,7 +28,7 @@ from app.files.options import ReadOptions
 from app.files.spool import sorted_on_disk
 from app.files.table import SAMPLE_ROWS, Block, Cell, Fault, Table, is_blank, show
 from app.files.values import ids
-from app.files.values.cells import Remembered
+from app.files.values.cells import CachedParser
 from app.files.values.lists import as_list, find_separator
 from app.files.values.times import TimeReader
 
@@ -126,12 +126,12 @@ class _RowParser:
         is_single = plain_name(table.names[layout["item"]]) in _SINGLE_NAMES
         has_lists = any(map(_is_list, islice(self._item_cells(), SAMPLE_ROWS)))
         self.has_row_per_item = "position" in layout or (is_single and not has_lists)
-        read_lists = Remembered(self._read_list).read_all
+        read_lists = CachedParser(self._read_list).read_all
         parsers: ColumnParsers = {
             "user": self._users.read_all,
             "item": self._items.read_all if self.has_row_per_item else read_lists,
             "time": self._read_times,
-            "position": Remembered(_read_position).read_all,
+            "position": CachedParser(_read_position).read_all,
             "list_id": ids.optional_id_parser(table),
             "placement": ids.optional_id_parser(table),
             "line": list,

@@ -1,4 +1,4 @@
-"""What a user can say about a file, where its content does not tell."""
+"""Options that say how to read a file, where its content does not tell."""
 
 import io
 from dataclasses import dataclass

@@ -48,6 +48,7 @@ def is_on_sale(metadata: Mapping[str, Cell]) -> bool | None:
 
 
 def is_shopify(table: Table) -> bool:
+    """Whether the table is a Shopify product export."""
     return not _positions(table).keys().isdisjoint({"handle", "urlhandle"})
 
 
@@ -169,6 +170,7 @@ def order_table(table: Table, layout: Layout, options: ReadOptions) -> tuple[Tab
 def _with_first_row_of_order(
     rows: Rows, number: int | None
 ) -> Iterator[tuple[list[Cell], int, list[Cell]]]:
+    """Yield each line and row, preceded by the first row of its order."""
     first: list[Cell] = []
     for line, row in rows:
         if not first or number is None or _word(row, number) not in ("", _word(first, number)):

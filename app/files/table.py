@@ -1,4 +1,4 @@
-"""The one shape to which every format is brought: named columns, a block of rows at a time."""
+"""`Table`: the common form of every file format, with named columns and blocks of rows."""
 
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
@@ -37,7 +37,7 @@ class Fault(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Consecutive rows, held by column, and the lines among them that are no rows."""
+    """Consecutive rows, held by column, and the faults of the lines that could not be split."""
 
     lines: Sequence[int]
     columns: list[Sequence[Cell]]
@@ -49,7 +49,7 @@ class Block(NamedTuple):
         return list(zip(*self.columns, strict=True))
 
 
-class Ragged(NamedTuple):
+class RaggedBlock(NamedTuple):
     """Like a Block, but held by row, since the rows may differ in length."""
 
     lines: Sequence[int]
@@ -60,13 +60,13 @@ class Ragged(NamedTuple):
 
 Blocks = Callable[[], Iterator[Block]]
 """Reads from the top at each call; several readings may be under way at once."""
-RawBlocks = Callable[[], Iterator[Block | Ragged]]
-"""Likewise, for all of a CSV file or a sheet: titles, header, empty rows and the rest."""
+RawBlocks = Callable[[], Iterator[Block | RaggedBlock]]
+"""Like `Blocks`, but with every row of a CSV file or a sheet, titles and header included."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """Every row has one cell for each name. Without a header, the names are empty."""
+    """A file's rows. Each has one cell for each name; without a header the names are empty."""
 
     names: list[str]
     sample: list[Row]
@@ -74,10 +74,11 @@ class Table:
     description: list[str]
     has_header: bool = True
     verbatim: bool = False
-    """True of JSON, where programs wrote the text and nothing needs trimming."""
+    """Whether text is taken exactly, without trimming: true of JSON and Parquet."""
     line_word: str = "line"
 
     def look_ahead(self, column: int) -> LookAhead:
+        """A function that reads this column from the top, apart from the main pass."""
         return lambda: (cell for block in self.blocks() for cell in block.columns[column])
 
     def rewrite_rows(
@@ -111,6 +112,7 @@ class Table:
         return f"column {show(self.names[column]) if self.names[column] else column + 1}"
 
     def explain(self, fault: Fault) -> str:
+        """The fault as a message that names its line and column."""
         column = "" if fault.column is None else f", {self.label(fault.column)}"
         return f"{self.line_word} {fault.line}{column}: {fault.cause}"
 
@@ -124,7 +126,7 @@ _SHORT.maxstring, _SHORT.maxlevel = 60, 2
 
 
 def show(value: object) -> str:
-    """A file's content for a message: short, with control characters spelled out."""
+    """A value quoted for a message: shortened, with control characters escaped."""
     return _SHORT.repr(value)
 
 

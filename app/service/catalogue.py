@@ -1,4 +1,4 @@
-"""Items: what the caller says of them. A deleted item comes back only through here."""
+"""Creates, changes, deletes and lists items. Only `save` restores a deleted item."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -41,7 +41,7 @@ class Saved(TypedDict):
 
 
 def save(service: Service, changes: Sequence[ItemChange | ItemRow]) -> tuple[Saved, list[ItemView]]:
-    """Set these fields, creating or restoring the items; all or none."""
+    """Set these fields in one transaction, creating or restoring the items."""
     item_ids = {change.item_id for change in changes}
     with service.commit() as commit:
         new = item_ids - items.numbers(commit.tx, item_ids).keys()
@@ -76,6 +76,7 @@ def check_rows(service: Service, rows: Sequence[ItemRow]) -> None:
 
 
 def _merged(row: ItemRow, stored_metadata: dict[str, Any]) -> ItemFields:
+    """The row's fields, with its metadata merged into the stored one and checked for size."""
     fields = row.over(stored_metadata)
     try:
         if stored_metadata and row.metadata_keys:
@@ -88,6 +89,7 @@ def _merged(row: ItemRow, stored_metadata: dict[str, Any]) -> ItemFields:
 
 
 def update(service: Service, item_id: str, fields: ItemFields, *, delete: bool = False) -> ItemView:
+    """Set these fields of an item that exists."""
     with service.commit() as commit:
         item = _present(items.get_many(commit.tx, [item_id], lock=True), item_id)
         item = item._replace(**fields, deleted=delete)
@@ -97,7 +99,7 @@ def update(service: Service, item_id: str, fields: ItemFields, *, delete: bool =
 
 
 def delete(service: Service, item_id: str) -> None:
-    """Its events stay, and go on shaping their users' states."""
+    """Mark an item as deleted and clear its fields. Its events stay in users' histories."""
     update(service, item_id, default_fields(), delete=True)
 
 
@@ -117,6 +119,7 @@ def page(
 
 
 def find_item(service: Service, item_id: str) -> tuple[ServingState, int]:
+    """The serving state and the item's number in it. Raises if it is unknown or deleted."""
     serving = service.serving
     if item_id not in serving.item_index.numbers:  # another process may have just made it
         leave_event_loop()

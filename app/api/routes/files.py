@@ -135,6 +135,7 @@ def _download(export: Export, noun: str, format: str) -> Response:
 async def _import(
     store: Callable[..., Report], runtime: Runtime, request: Request, query: ImportQuery
 ) -> Response:
+    """Save the upload to a temporary file and run `store` on it in a thread, one at a time."""
     options, status = query.read_options(), {"stage": "checking", "share": 0.0}
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise HTTPException(415, "Content-Type: send the file itself as the body, not a form")

@@ -51,6 +51,7 @@ def event_schema(options: ReadOptions) -> Schema:
 
 
 def _by_position(table: Table) -> list[str]:
+    """The roles of the columns of a file without a header."""
     if len(table.names) > 2 and _holds(table, 2, looks_like_time):
         return ["user", "item", "time", "rating"]
     return ["user", "item", "rating", "time"]
@@ -62,8 +63,8 @@ def _holds(table: Table, column: int, test: Callable[[Cell], bool]) -> bool:
     return 2 * sum(map(test, cells)) > len(cells)
 
 
-def arrange(table: Table, schema: Schema) -> tuple[Table, Layout]:
-    """Find the columns, describe them, and undo what a source does in its own way."""
+def find_event_columns(table: Table, schema: Schema) -> tuple[Table, Layout]:
+    """The table and its columns, after joining date and time and undoing a source's quirks."""
     table, layout = order_table(table, schema.find_columns(table), schema.options)
     free = [column for column in range(len(table.names)) if column not in layout.values()]
     if "time" not in layout and schema.options.time_column is None:
@@ -81,7 +82,7 @@ def arrange(table: Table, schema: Schema) -> tuple[Table, Layout]:
 
 
 def _other_time_column(table: Table, free: list[int]) -> Layout:
-    """One such as InvoiceDate or watched_at, if it does hold times."""
+    """A column of times with a less usual name, such as InvoiceDate or watched_at."""
     columns = [
         column
         for column in free
@@ -92,7 +93,7 @@ def _other_time_column(table: Table, free: list[int]) -> Layout:
 
 
 def _clock_column(table: Table, layout: Layout, free: list[int]) -> Layout:
-    """The time of day, where it stands apart from the date."""
+    """The column of the time of day, if it is separate from the date's."""
     if "time" in layout and "date" in (name := plain_name(table.names[layout["time"]])):
         for column in free:
             if plain_name(table.names[column]) == name.replace("date", "time") and _holds(

@@ -1,4 +1,4 @@
-"""Checks a file of events, a column at a time."""
+"""Parses and checks a file of events."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,17 +11,17 @@ from app.domain.events import Event
 from app.domain.values import RatingRange, check_weight
 from app.files.checked import CheckedFile, ColumnParsers, Columns, parse_columns
 from app.files.columns import Layout
-from app.files.events.columns import arrange, event_schema
+from app.files.events.columns import event_schema, find_event_columns
 from app.files.events.selection import Selection
 from app.files.options import ReadOptions
 from app.files.table import Block, Cell, Fault, Table, show
 from app.files.values import ids
-from app.files.values.cells import Remembered, is_missing
+from app.files.values.cells import CachedParser, is_missing
 from app.files.values.numbers import NumberReader
 from app.files.values.times import TimeReader
 
 if TYPE_CHECKING:
-    from app.files.events.repeats import Repeats
+    from app.files.events.generated_ids import GeneratedIds
 
 CHUNK_EVENTS = 10_000
 _DEFAULTS = {
@@ -42,35 +42,36 @@ def read_events(
     progress: Callable[[float], None],
 ) -> CheckedFile[Event]:
     """Check the whole file. `progress` is told the share done, from 0 to 1."""
-    from app.files.events.repeats import Repeats  # numpy would slow the start of every command
+    from app.files.events.generated_ids import GeneratedIds  # late, as numpy is slow to load
 
-    schema, repeats = event_schema(options), Repeats()
-    checked = CheckedFile(schema, partial(_decode, repeats), CHUNK_EVENTS, progress)
-    checked.resources.callback(repeats.close)
+    schema, generated = event_schema(options), GeneratedIds()
+    checked = CheckedFile(schema, partial(_decode, generated), CHUNK_EVENTS, progress)
+    checked.resources.callback(generated.close)
     with checked.reading(path) as table:
         if table.names:
-            table, layout = arrange(table, schema)
+            table, layout = find_event_columns(table, schema)
             parser = _EventParser(table, layout, options, rating_range, now_us)
             for columns in checked.parse_blocks(table, layout, parser.parse):
-                _mark_timeless(columns, repeats)
+                _add_digests(columns, generated)
                 checked.add(columns, len(columns["user"]))
-            repeats.number()
+            generated.number()
             checked.description = table.description + parser.notes()
-            if repeats.count:
+            if generated.count:
                 checked.description.append(
-                    f"events without a time: {repeats.count:,}, "
+                    f"events without a time: {generated.count:,}, "
                     "which get the time of their first import"
                 )
     return checked
 
 
 def _fields(columns: Columns) -> Iterator[tuple[Any, ...]]:
+    """Each row's values in the order of Event's fields."""
     every = (columns.get(role, repeat(default)) for role, default in _DEFAULTS.items())
     return zip(*every, strict=False)
 
 
-def _mark_timeless(columns: Columns, repeats: "Repeats") -> None:
-    """Keep a digest of each event that nothing else would identify on a second import."""
+def _add_digests(columns: Columns, generated: "GeneratedIds") -> None:
+    """Add a hash of each event that has neither time nor id, from which its id is made."""
     if None not in columns.get("time", [None]):
         return
     contents = [
@@ -79,20 +80,23 @@ def _mark_timeless(columns: Columns, repeats: "Repeats") -> None:
         if time_us is None and event_id is None
     ]
     if contents:
-        columns["digests"] = repeats.add(contents).hex()
+        columns["digests"] = generated.add(contents).hex()
 
 
 def _content(user: str, item: str, rating: float | None, type: str | None, weight: float) -> str:
-    """The ids made from this are stored, and a later import must match them: never change it."""
+    """The text that is hashed. Stored ids depend on it, so it must never change."""
     rating_text = "" if rating is None else repr(rating + 0.0)  # -0.0 is 0.0
     return f"{user}\0{item}\0{rating_text}\0{type or ''}\0{weight!r}"
 
 
-def _decode(repeats: "Repeats", batches: Iterator[dict[str, Any]]) -> Iterator[Iterator[Event]]:
-    repeats.rewind()
+def _decode(
+    generated: "GeneratedIds", batches: Iterator[dict[str, Any]]
+) -> Iterator[Iterator[Event]]:
+    """Events from the stored columns, with generated ids where they need one."""
+    generated.rewind()
     for columns in batches:
         if "digests" in columns:
-            made = iter(repeats.event_ids(bytes.fromhex(columns["digests"])))
+            made = iter(generated.event_ids(bytes.fromhex(columns["digests"])))
             columns["event_id"] = [
                 next(made) if time_us is None and event_id is None else event_id
                 for _, _, _, time_us, _, _, event_id in _fields(columns)
@@ -132,10 +136,12 @@ class _EventParser:
         parsers: ColumnParsers = {
             "user": self._users.read_all,
             "item": self._items.read_all,
-            "rating": Remembered(read_rating).read_all,
+            "rating": CachedParser(read_rating).read_all,
             "time": self._times.read_all,
-            "type": Remembered(ids.read_exact_label if table.verbatim else ids.read_label).read_all,
-            "weight": Remembered(read_weight).read_all,
+            "type": CachedParser(
+                ids.read_exact_label if table.verbatim else ids.read_label
+            ).read_all,
+            "weight": CachedParser(read_weight).read_all,
             "event_id": ids.optional_id_parser(table),
         }
         self._parse = partial(parse_columns, table, layout, parsers)

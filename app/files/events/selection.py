@@ -21,7 +21,7 @@ _LARGEST_USUAL_RATING = 10
 
 
 class Selection:
-    """Applies --exclude-type and --rating-type, and stops at a `value` that may be no rating."""
+    """Applies --exclude-type and --rating-type, and refuses a `value` that looks like a price."""
 
     def __init__(
         self, table: Table, layout: Layout, options: ReadOptions, rating_range: RatingRange
@@ -43,6 +43,7 @@ class Selection:
         self._left_out = 0
 
     def apply(self, block: Block) -> Block:
+        """The block without its excluded rows, and with only the chosen types' ratings."""
         if self._excluded:
             kept = [type not in self._excluded for type in self._types(block)]
             self._left_out += kept.count(False)

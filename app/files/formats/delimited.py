@@ -1,4 +1,4 @@
-"""Rows from CSV and its relatives: tabs, semicolons, `::`."""
+"""Splits CSV text into rows, whatever its delimiter."""
 
 import csv
 import re
@@ -8,7 +8,7 @@ from itertools import islice
 
 from app.files.formats.source import Piece, TextFile
 from app.files.limits import check_column_count, check_record_length
-from app.files.table import SAMPLE_ROWS, Block, Cell, Fault, Ragged, Row
+from app.files.table import SAMPLE_ROWS, Block, Cell, Fault, RaggedBlock, Row
 
 _USUAL = ("::", "\t", ";", ",")
 _RARE = ("|", " ")
@@ -24,7 +24,7 @@ def detect_delimiter(file: TextFile, count_known_names: Callable[[Row], int]) ->
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0])):
         return hint[1].replace('"', ",")
 
-    def merit(delimiter: str) -> tuple[int, bool, int, int]:
+    def score(delimiter: str) -> tuple[int, bool, int, int]:
         names, widths = 0, Counter[int]()
         for line in lines:
             for row in _split_carefully([line], 1, delimiter, at_end=True)[0].rows:
@@ -38,10 +38,11 @@ def detect_delimiter(file: TextFile, count_known_names: Callable[[Row], int]) ->
         return header_names, is_usual, even_lines, width
 
     present = [each for each in _USUAL + _RARE if any(each in line for line in lines)]
-    return max([*present, ","], key=merit)
+    return max([*present, ","], key=score)
 
 
-def read_blocks(file: TextFile, delimiter: str) -> Iterator[Block | Ragged]:
+def read_blocks(file: TextFile, delimiter: str) -> Iterator[Block | RaggedBlock]:
+    """All rows of the file, including any title and header."""
     unfinished: list[str] = []  # a record whose quoted cell goes on in the next piece
     line = 1
     for piece in file.pieces():
@@ -58,14 +59,14 @@ def read_blocks(file: TextFile, delimiter: str) -> Iterator[Block | Ragged]:
     yield _within_limits(_split_carefully(unfinished, line, delimiter, at_end=True)[0])
 
 
-def _within_limits(ragged: Ragged) -> Ragged:
+def _within_limits(ragged: RaggedBlock) -> RaggedBlock:
     for line, row in zip(ragged.lines, ragged.rows, strict=True):
         check_column_count(len(row), f"line {line}")
     return ragged
 
 
 def _split_evenly(piece: Piece, delimiter: str) -> Block | None:
-    """The usual case, in which each line is one well-formed record and all are equally wide."""
+    """The fast path: a block if each line is one well-formed record of the same width."""
     text = piece.text
     columns: list[Sequence[Cell]]
     if '"' in text or "\ufeff" in text or delimiter == " " or f"{delimiter} " in text:
@@ -111,10 +112,13 @@ def _reader(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 def _split_carefully(
     lines: list[str], first_line: int, delimiter: str, *, at_end: bool
-) -> tuple[Ragged, list[str]]:
-    """Record by record, so that a broken one costs only its first line. Also returns the rest."""
+) -> tuple[RaggedBlock, list[str]]:
+    """Split record by record, so that a broken one loses only its first line.
+
+    Also returns the last lines, if their record goes on in the next piece.
+    """
     if whole := _split_lines(lines, delimiter):
-        return Ragged(range(first_line, first_line + len(lines)), whole, [], 1.0), []
+        return RaggedBlock(range(first_line, first_line + len(lines)), whole, [], 1.0), []
     numbers, rows, faults = [], [], []
     start = 0
     while start < len(lines):
@@ -134,11 +138,11 @@ def _split_carefully(
             numbers.append(first_line + start)
             rows.append(row)
         start = end
-    return Ragged(numbers, rows, faults, 1.0), lines[start:]
+    return RaggedBlock(numbers, rows, faults, 1.0), lines[start:]
 
 
 def _repair(line: str, delimiter: str, error: csv.Error) -> Row | str:
-    """The cells of a line that breaks the rules of quoting, or why it has none."""
+    """The cells of a line with invalid quoting, or a message if it cannot be split."""
     if '\\"' in line and (rows := _split_lines([line.replace('\\"', '""')], delimiter)):
         return rows[0]  # MySQL escapes a quote with a backslash
     if line.count('"') % 2:

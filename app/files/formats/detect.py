@@ -39,6 +39,7 @@ _OBJECT_LINE = re.compile(r".*(\},? *(\n|\Z)|\n\{|\Z)")
 
 @contextmanager
 def open_table(path: Path, schema: Schema) -> Iterator[Table]:
+    """Unpack the file if need be, and open it in the format that its content shows."""
     wanted = schema.options.format
     with unpacked(path) as (plain, packing):
         start = first_bytes(plain)

@@ -1,4 +1,4 @@
-"""Which encoding a text file is in."""
+"""Detects the encoding of a text file."""
 
 import codecs
 import re
@@ -52,6 +52,7 @@ def detect_encoding(path: Path) -> tuple[str, str]:
 
 
 def _marked_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or UTF-16's pattern of zero bytes."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -74,6 +75,7 @@ def _is_utf8(path: Path) -> bool:
 
 
 def _phrases_beyond_ascii(path: Path) -> list[bytes]:
+    """A sample of the distinct phrases that hold bytes above 127."""
     phrases: dict[bytes, None] = {}
     size = 0
     with path.open("rb") as file:
@@ -95,6 +97,7 @@ def _count_beyond_ascii(text: str) -> int:
 
 
 def _guess_code_page(phrases: list[bytes]) -> str:
+    """cp1252 if the phrases look Western in it, else charset-normalizer's guess if it is sure."""
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(phrases)

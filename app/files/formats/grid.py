@@ -1,4 +1,4 @@
-"""A table from the bare rows of a CSV file or a sheet: where it starts and what is no data."""
+"""Finds the table in the rows of a CSV file or a sheet, without titles, blanks and totals."""
 
 import re
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from app.files.table import (
     Block,
     Cell,
     Fault,
-    Ragged,
+    RaggedBlock,
     RawBlocks,
     Row,
     Table,
@@ -27,12 +27,13 @@ _NUMBER_OR_DATE = re.compile(r"\s*[+-]?\d[\d.,:/TZ +-]*")
 
 
 def first_rows(blocks: RawBlocks) -> list[tuple[int, Row]]:
+    """The first rows that are not blank, each with its line number."""
     numbered = (pair for block in blocks() for pair in zip(block.lines, block.rows, strict=True))
-    return list(islice((pair for pair in numbered if _filled(pair[1])), SAMPLE_ROWS))
+    return list(islice((pair for pair in numbered if _count_filled(pair[1])), SAMPLE_ROWS))
 
 
 def find_header(rows: list[Row], schema: Schema) -> int | None:
-    """The row that names the most columns, under any titles and notes."""
+    """The index of the row with the most known column names, or None if none is a header."""
     known = {
         index: schema.count_known_names(row)
         for index, row in enumerate(rows)
@@ -41,7 +42,7 @@ def find_header(rows: list[Row], schema: Schema) -> int | None:
     for index in sorted(known, key=lambda index: -known[index]):
         row = rows[index]
         # Further down a table, "Movie" or "Item" is somebody's title and not a column's name.
-        is_widest_yet = max(map(_filled, rows[:index]), default=0) < _filled(row)
+        is_widest_yet = max(map(_count_filled, rows[:index]), default=0) < _count_filled(row)
         if known[index] > 1:
             if is_widest_yet or not any(map(_is_value, row)):
                 return index
@@ -53,6 +54,7 @@ def find_header(rows: list[Row], schema: Schema) -> int | None:
 def read_grid(
     blocks: RawBlocks, schema: Schema, description: list[str], *, is_sheet: bool
 ) -> Table:
+    """The table that these raw rows hold."""
     word = "row" if is_sheet else "line"
     head = first_rows(blocks)
     if not head:
@@ -84,7 +86,7 @@ def _find_start(rows: list[Row], schema: Schema) -> tuple[int, bool]:
         return 0, False
     if (header := find_header(rows, schema)) is not None:
         return header, True
-    start = next((index for index, row in enumerate(rows) if _filled(row) > 1), 0)
+    start = next((index for index, row in enumerate(rows) if _count_filled(row) > 1), 0)
     if any(_is_value(cell) for row in rows[:start] for cell in row):
         start = 0  # not titles, but rows that lack cells
     first, below = rows[start], rows[start + 1 :]
@@ -101,7 +103,8 @@ def _find_start(rows: list[Row], schema: Schema) -> tuple[int, bool]:
     )
 
 
-def _filled(row: Row) -> int:
+def _count_filled(row: Row) -> int:
+    """The number of cells that are not blank."""
     return len(row) - sum(map(is_blank, row))
 
 
@@ -110,6 +113,7 @@ def _padded(row: Row, width: int) -> Row:
 
 
 def _is_value(cell: Cell) -> bool:
+    """Whether a cell is a number or a date, and so no column's name."""
     return not isinstance(cell, str) or bool(_NUMBER_OR_DATE.fullmatch(cell))
 
 
@@ -123,7 +127,7 @@ class _Shape:
     """In text, a wrong count means that cells have shifted or the line is cut short."""
     header: list[Cell] | None
 
-    def fit(self, raw: Block | Ragged) -> Block:
+    def fit(self, raw: Block | RaggedBlock) -> Block:
         if isinstance(raw, Block) and self._fits(raw):
             return raw
         lines, rows = [], []
@@ -131,7 +135,9 @@ class _Shape:
         for line, row in zip(raw.lines, raw.rows, strict=True):
             if line < self.first_line or list(row) == self.header or all(map(is_blank, row)):
                 continue
-            if self.least_width and (len(row) < self.least_width or _filled(row[self.width :])):
+            if self.least_width and (
+                len(row) < self.least_width or _count_filled(row[self.width :])
+            ):
                 cause = f"expected {self.width} cells, found {len(row)}: {show_all(row, 8)}"
                 faults.append(Fault(line, cause))
             else:
@@ -160,6 +166,7 @@ def _body(blocks: RawBlocks, shape: _Shape) -> Iterator[Block]:
 
 
 def _without_total(block: Block) -> Block:
+    """Turn a last row of totals into a fault."""
     if block.lines:
         label, *rest = [cells[-1] for cells in block.columns if not is_blank(cells[-1])] or [""]
         if TOTAL.fullmatch(str(label).strip()) and all(map(_is_value, rest)):

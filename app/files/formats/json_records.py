@@ -28,7 +28,7 @@ _BATCH_CHARS = 128 * 1024
 
 
 def read_json_table(file: TextFile, format: str, description: list[str]) -> Table:
-    """A first pass finds the keys, since the last record may be the first to have one."""
+    """The records as a table. A first pass collects the keys, since records may differ."""
     batches = partial(_read_lines if format == "jsonl" else _read_document, file)
     keys: dict[str, Any] = {}
     sample: list[dict[str, Any]] = []
@@ -122,7 +122,7 @@ def _too_deep(line: int) -> TooLargeError:
 
 
 def _read_document(file: TextFile) -> _Batches:
-    """An array, or objects one after another. Past a syntax error nothing can be trusted."""
+    """Stream an array, or concatenated objects. A syntax error ends the reading."""
     window = _Window(file)
     records: list[_Record] = []
     batch_end = _BATCH_CHARS
@@ -144,10 +144,10 @@ def _read_document(file: TextFile) -> _Batches:
 
 
 class _Window:
-    """Slides over a JSON text, keeping the longest allowed record's worth of it in view."""
+    """A buffer over a JSON text that always holds at least one record of the largest size."""
 
     def __init__(self, file: TextFile) -> None:
-        self._stretches = file.stretches()
+        self._chunks = file.text_chunks()
         self._text = ""
         self._position = 0
         self._at_end = False
@@ -165,11 +165,13 @@ class _Window:
             self._advance(space.end())
 
     def take(self, character: str) -> bool:
+        """Consume this character if it comes next, and say whether it did."""
         if found := self.peek() == character:
             self._advance(self._position + 1)
         return found
 
     def value(self) -> Any:
+        """Consume and return the next JSON value."""
         try:
             value, end = _DECODER.raw_decode(self._text, self._position)
         except RecursionError:
@@ -194,7 +196,7 @@ class _Window:
         if self._at_end or len(self._text) - self._position > MAX_RECORD_CHARS + 100:
             return
         parts = [self._text[self._position :]]
-        for text, progress in self._stretches:
+        for text, progress in self._chunks:
             self.progress = progress
             parts.append(text)
             if sum(map(len, parts)) > 2 * MAX_RECORD_CHARS:

@@ -1,4 +1,4 @@
-"""From a path to numbered lines of text, whatever the compression, encoding and line ends."""
+"""Unpacks gzip and zip files, and reads text as numbered lines."""
 
 import errno
 import gzip
@@ -24,7 +24,7 @@ _PIECE_CHARS = 32 * 1024
 
 
 class Piece(NamedTuple):
-    """Some whole lines."""
+    """Consecutive whole lines, joined by line feeds."""
 
     first_line: int
     text: str
@@ -36,12 +36,12 @@ class Piece(NamedTuple):
 
 
 class TextFile(NamedTuple):
-    """Bytes that are not of the encoding become lone surrogates, which no field accepts."""
+    """A text file. Undecodable bytes become lone surrogates, which every field refuses."""
 
     path: Path
     encoding: str
 
-    def stretches(self) -> Iterator[tuple[str, float]]:
+    def text_chunks(self) -> Iterator[tuple[str, float]]:
         """The text, cut anywhere, and the share of the file that has been read."""
         size = max(self.path.stat().st_size, 1)
         with (
@@ -60,8 +60,9 @@ class TextFile(NamedTuple):
                 ) from None
 
     def pieces(self) -> Iterator[Piece]:
+        """The text in pieces that end at a line break."""
         line, unfinished = 1, ""
-        for text, progress in self.stretches():
+        for text, progress in self.text_chunks():
             check_record_length(len(unfinished) + len(text.partition("\n")[0]), line)
             whole, line_end, unfinished = (unfinished + text).rpartition("\n")
             if line_end:
@@ -71,8 +72,8 @@ class TextFile(NamedTuple):
             yield Piece(line, unfinished, 1.0)
 
     def start(self) -> str:
-        """The first text, from which the format is told."""
-        return next((text for text, _ in self.stretches() if text.strip()), "")
+        """The first text that is not blank, for detecting the format."""
+        return next((text for text, _ in self.text_chunks() if text.strip()), "")
 
 
 def first_bytes(path: Path) -> bytes:

@@ -16,7 +16,7 @@ from openpyxl.reader.excel import ExcelReader
 from app.domain.errors import InvalidInputError, TooLargeError
 from app.files import limits
 from app.files.formats.source import damage_reported
-from app.files.table import BLOCK_ROWS, Cell, Ragged, Row, is_blank, show
+from app.files.table import BLOCK_ROWS, Cell, RaggedBlock, Row, is_blank, show
 
 _ZERO_PADDED = re.compile("00+")
 _BLOCK_CELLS = 20_000
@@ -25,6 +25,7 @@ _DAMAGED = "the file is not an xlsx workbook or a zip archive, or is damaged"
 
 @contextmanager
 def open_sheets(path: Path) -> Iterator[list[Any]]:
+    """The workbook's sheets, opened for streaming."""
     # It warns of styles and extensions that it drops, none of which bears on a value.
     warnings.filterwarnings("ignore", module="openpyxl")
     with path.open("rb") as file:
@@ -37,7 +38,7 @@ def open_sheets(path: Path) -> Iterator[list[Any]]:
         yield list(reader.wb.worksheets)
 
 
-def read_blocks(sheet: Any) -> Iterator[Ragged]:
+def read_blocks(sheet: Any) -> Iterator[RaggedBlock]:
     stated_rows = sheet.max_row or limits.MAX_SHEET_ROWS
     lines: list[int] = []
     rows: list[Row] = []
@@ -47,9 +48,9 @@ def read_blocks(sheet: Any) -> Iterator[Ragged]:
         rows.append(row)
         cells += len(row) + sum(len(cell) for cell in row if isinstance(cell, str)) // 100
         if len(rows) == BLOCK_ROWS or cells > _BLOCK_CELLS:
-            yield Ragged(lines, rows, [], min(line / stated_rows, 1.0))
+            yield RaggedBlock(lines, rows, [], min(line / stated_rows, 1.0))
             lines, rows, cells = [], [], 0
-    yield Ragged(lines, rows, [], 1.0)
+    yield RaggedBlock(lines, rows, [], 1.0)
 
 
 def _read_rows(sheet: Any) -> Iterator[tuple[int, Row]]:
@@ -81,24 +82,24 @@ def _value(cell: Any) -> Cell:
 
 
 class _GuardedArchive(ZipFile):
-    """Measures each part before openpyxl builds it in memory."""
+    """A zip archive that refuses any part too large for openpyxl to load."""
 
     def __init__(self, file: IO[bytes]) -> None:
         super().__init__(file)
         self._measured: set[str] = set()
 
     def read(self, name: Any, pwd: bytes | None = None) -> bytes:
-        """Styles and the like, which are parsed whole."""
+        """A part that openpyxl parses whole, such as the styles."""
         if self.getinfo(name).file_size > limits.MAX_WORKBOOK_PART_BYTES:
             raise _part_too_large(name)
         with super().open(name) as part:
             return part.read(limits.MAX_WORKBOOK_PART_BYTES)
 
     def open(self, name: Any, *args: Any, **kwargs: Any) -> IO[bytes]:
-        """Sheets and the shared texts, which are parsed a row or a text at a time."""
+        """A part that openpyxl streams: a sheet, or the shared strings."""
         if name not in self._measured:
             with super().open(name) as part:
-                _PartMeter(name).measure(part)
+                _PartSizeCheck(name).measure(part)
             self._measured.add(name)
         return super().open(name)
 
@@ -107,8 +108,8 @@ def _part_too_large(name: str) -> TooLargeError:
     return TooLargeError(f"the workbook's part {show(name)} is too large: save the sheet as CSV")
 
 
-class _PartMeter:
-    """Bounds what stays in memory of a streamed part: one row, and all that is not a row."""
+class _PartSizeCheck:
+    """Scans a streamed XML part, and raises if openpyxl would hold too much of it in memory."""
 
     _MAX_ELEMENTS = 200_000
     _MAX_SHARED_TEXTS = 2 * limits.MAX_SHEET_ROWS

@@ -1,4 +1,4 @@
-"""Checks a catalogue file."""
+"""Parses and checks a catalogue file."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -52,7 +52,7 @@ def _decode(batches: Iterator[Any]) -> Iterator[Iterator[ItemRow]]:
 
 
 class _RowReader:
-    """Holds for each column a setter, which puts a cell into an item's fields."""
+    """Parses rows into `ItemRow`s, with one setter for each column."""
 
     def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
         self._options = options
@@ -95,7 +95,10 @@ class _RowReader:
         return by_role[role]
 
     def _add_dates(self) -> list[int]:
-        """Returns the columns of the two dates. One found by name must hold nothing but times."""
+        """Add setters for the two dates, and return their columns.
+
+        A column that was found by name counts only if it holds nothing but times.
+        """
         table, options = self.table, self._options
         layout = Schema(DATE_ROLES, lambda _: [], options).find_columns(table)
         for role in DATE_ROLES:
@@ -117,7 +120,7 @@ class _RowReader:
         return list(layout.values())
 
     def _add_categories(self, spare: list[int]) -> list[int]:
-        """Genres and tags side by side are all categories. Returns the other columns."""
+        """Add setters for further columns of categories, and return the columns that remain."""
         others = []
         for column in spare:
             name = plain_name(self.table.names[column])
@@ -132,6 +135,7 @@ class _RowReader:
         return others
 
     def _add_metadata(self, spare: list[int]) -> None:
+        """Add a setter that stores each of these columns under a metadata key."""
         table = self.table
         unnamed = [column for column in spare if table.has_header and not table.names[column]]
         named = [column for column in spare if column not in unnamed]

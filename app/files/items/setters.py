@@ -29,6 +29,7 @@ Setter = Callable[[ItemFields, Cell], None]
 
 
 def set_exact_title(verbatim: bool, fields: ItemFields, cell: Cell) -> None:
+    """A title from our own export, which is not trimmed."""
     if isinstance(cell, str) and (verbatim or cell):
         fields["title"] = check_title(cell if verbatim else read_exported_title(cell))
     else:
@@ -36,6 +37,7 @@ def set_exact_title(verbatim: bool, fields: ItemFields, cell: Cell) -> None:
 
 
 def set_exact_categories(otherwise: Setter, fields: ItemFields, cell: Cell) -> None:
+    """Categories from our own export: a JSON list, which is taken as it is."""
     names = cell
     with suppress(orjson.JSONDecodeError):
         names = orjson.loads(cell) if isinstance(cell, str) else cell
@@ -57,6 +59,7 @@ def set_categories(reader: CategoryReader, name: str, fields: ItemFields, cell: 
 
 
 def set_available(when: bool, fields: ItemFields, cell: Cell) -> None:
+    """`when` is the value that means available: False for a column such as `is_hidden`."""
     if not is_missing(cell):
         fields["available"] = fields.get("available", True) and read_boolean(cell) == when
 
@@ -81,6 +84,7 @@ def set_date(field: _TimeField, times: TimeReader, fields: ItemFields, cell: Cel
 
 
 def set_whole_metadata(fields: ItemFields, cell: Cell) -> None:
+    """The `metadata` column: a JSON object."""
     value: Any = {} if is_missing(cell) else cell
     if isinstance(value, str):
         try:

@@ -16,7 +16,7 @@ _LEVEL = " > "
 
 
 class CategoryReader:
-    """Reads one column, in which one separator holds throughout."""
+    """Parses a column of categories. The whole column has one separator."""
 
     def __init__(self, name: str, look_ahead: LookAhead) -> None:
         self._name = plain_name(name)

@@ -1,4 +1,4 @@
-"""Text and booleans from cells, and what counts as an empty one."""
+"""Parses text and booleans, tells empty cells, and caches parsed ones."""
 
 import re
 import unicodedata
@@ -14,12 +14,12 @@ MISSING = frozenset({"na", "n/a", "null", "none", "\\n", "-"})
 
 
 def is_missing(cell: Cell) -> bool:
-    """Empty, or what databases and R write for an empty cell."""
+    """Whether a cell is blank, or holds a word for no value, such as NA or null."""
     return is_blank(cell) or (isinstance(cell, str) and cell.strip().lower() in MISSING)
 
 
 def read_text(cell: Cell) -> str:
-    """Prose: trimmed, with composed accents and ordinary spaces, so that a search finds it."""
+    """Trimmed text in Unicode NFC, with ordinary spaces, so that a search finds it."""
     if isinstance(cell, dict | list):
         raise InvalidInputError("must be text")
     text = parse_text(str(cell)).replace("\xa0", " ").strip()
@@ -35,8 +35,8 @@ def read_boolean(cell: Cell) -> bool:
     raise InvalidInputError("must be true or false, yes or no, 1 or 0")
 
 
-class Remembered(dict[Cell, Any]):
-    """Reads a column at the speed of a dictionary, since a log repeats most of its cells."""
+class CachedParser(dict[Cell, Any]):
+    """Caches a parser's result for each short text, since a log repeats most of its cells."""
 
     _MAX_ENTRIES = 50_000
     _MAX_CELL_CHARS = 100

@@ -74,6 +74,7 @@ def _time_of_day(clock: re.Match[str]) -> time:
 
 
 def _days(parts: list[str]) -> dict[str, date]:
+    """The date under each order of day, month and year that fits these three parts."""
     days = {}
     for order in DATE_ORDERS:
         named = dict(zip(order, parts, strict=True))

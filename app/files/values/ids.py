@@ -1,4 +1,4 @@
-"""Ids from cells, and how an id is written so that it survives being one."""
+"""Parses ids, and escapes them for CSV so that spreadsheets and imports leave them as is."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ from functools import cached_property
 from app.domain.errors import InvalidInputError
 from app.domain.values import MAX_ID_LENGTH, parse_id
 from app.files.table import ABSENT, Cell, Table, show
-from app.files.values.cells import MISSING, TOTAL, Remembered, is_missing
+from app.files.values.cells import MISSING, TOTAL, CachedParser, is_missing
 
 _LOST = re.compile(r"\\N|#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -40,7 +40,7 @@ def protect(text: str) -> str:
 
 
 def unprotect(text: str) -> str | None:
-    """The id, if this is exactly what `protect` makes of one. Other apostrophes are text."""
+    """The id that `protect` turned into this text, or None if it made no such text."""
     if len(text) > 2 and text[0] == text[-1] == "'":
         inner = text[1:-1].replace(";'", ";")
         if protect(inner) == text:
@@ -58,7 +58,7 @@ def read_exact_id(cell: Cell) -> str:
 
 
 def read_id(cell: Cell) -> str:
-    """An id from CSV or a sheet."""
+    """An id from CSV or a sheet: trimmed, unescaped, and refused if a spreadsheet ruined it."""
     if not isinstance(cell, str):
         return read_exact_id(cell)
     text = cell.strip()
@@ -72,7 +72,7 @@ def read_id(cell: Cell) -> str:
 
 
 def are_plain_ids(cells: Sequence[Cell]) -> bool:
-    """A quick test of many cells: if true, each is a valid id just as it stands."""
+    """A fast check of many cells. If true, `read_id` would return each one unchanged."""
     try:
         text = "".join(cells)
     except TypeError:
@@ -100,7 +100,7 @@ def read_optional_id(cell: Cell) -> str | None:
 
 
 def read_label(cell: Cell) -> str | None:
-    """A word such as an event's type, which unlike an id has one spelling of its accents."""
+    """An optional word, such as an event's type. Unlike an id, it is put in Unicode NFC."""
     label = read_optional_id(cell)
     if label is None or unprotect(str(cell).strip()):
         return label
@@ -109,18 +109,18 @@ def read_label(cell: Cell) -> str | None:
 
 def optional_id_parser(table: Table) -> Callable[[Sequence[Cell]], Sequence[str | None]]:
     """A parser for a column of ids that may be empty, such as `event_id`."""
-    cache = Remembered(read_exact_label if table.verbatim else read_optional_id)
+    cache = CachedParser(read_exact_label if table.verbatim else read_optional_id)
     return lambda cells: cells if are_plain_optional_ids(cells) else cache.read_all(cells)
 
 
 class IdReader:
-    """Reads a column of user or item ids, and remarks on those that may not be as meant."""
+    """Parses a column of user or item ids. `notes` warns of ids that may have been altered."""
 
     def __init__(self, table: Table, column: int) -> None:
         self._verbatim = table.verbatim
         self._look_ahead = table.look_ahead(column)
         self.notes: dict[str, str] = {}
-        self._cache = Remembered(self.read)
+        self._cache = CachedParser(self.read)
 
     def read_all(self, cells: Sequence[Cell]) -> Sequence[str]:
         return cells if are_plain_ids(cells) else self._cache.read_all(cells)
@@ -143,6 +143,6 @@ class IdReader:
 
     @cached_property
     def _all_whole_floats(self) -> bool:
-        """As a data frame writes a column of integers that has had gaps."""
+        """Whether every id ends in .0, as when a data frame writes integers that had gaps."""
         filled = (cell for cell in self._look_ahead() if not is_missing(cell))
         return all(_WHOLE_FLOAT.fullmatch(str(cell).strip()) for cell in filled)

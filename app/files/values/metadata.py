@@ -1,4 +1,4 @@
-"""Metadata from the spare columns of a catalogue, where CSV has only text to offer."""
+"""Infers the type of each metadata column of a catalogue, since CSV holds only text."""
 
 import re
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _FULL_YEAR = re.compile(r"(?<!\d)(1[5-9]|2[01])\d\d(?!\d)")
 def choose_readers(
     table: Table, columns: list[int], options: ReadOptions
 ) -> dict[int, tuple[str, Reader]]:
-    """Each column's kind and reader. It is text unless all its cells are of one other kind."""
+    """Each column's type and parser: boolean, number or date if all its cells are, else text."""
     if table.verbatim:
         return dict.fromkeys(columns, ("", lambda cell: cell))
     kinds = {column: _kinds(table, column, options) for column in columns}
@@ -52,6 +52,7 @@ def _reads_all(read: Reader, cells: list[Cell]) -> bool:
 
 
 def _kinds(table: Table, column: int, options: ReadOptions) -> list[tuple[str, Reader]]:
+    """The types to try on a column, in order, each with its parser."""
     numbers = NumberReader(options.decimal, table.look_ahead(column))
     times = TimeReader(options, table.look_ahead(column))
 

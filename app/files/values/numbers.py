@@ -51,13 +51,16 @@ class NumberReader:
             raise InvalidInputError("must be a finite number")
         if len(values) == 2 and values["point"] == values["comma"]:
             return values["point"]
-        decimal = self._decimal or (self._settle(cell) if len(values) == 2 else next(iter(values)))
+        decimal = self._decimal or (
+            self._decimal_mark(cell) if len(values) == 2 else next(iter(values))
+        )
         if decimal not in values:
             raise InvalidInputError(f"must be a number with a decimal {decimal}, as --decimal says")
         self.saw_decimal_comma |= decimal == "comma"
         return values[decimal]
 
-    def _settle(self, text: str) -> str:
+    def _decimal_mark(self, text: str) -> str:
+        """The decimal mark of a number that could have either, such as 1,234."""
         if self._decimal_of_column:
             return self._decimal_of_column
         if "." in text:

@@ -1,4 +1,4 @@
-"""The times of one column, as Unix microseconds."""
+"""Parses a column of times into Unix microseconds."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from app.domain.values import DAY_US, SECOND_US, parse_time
 from app.files.options import DATE_ORDERS, ReadOptions
 from app.files.table import AmbiguousError, Cell, LookAhead, show
 from app.files.values import dates, numbers
-from app.files.values.cells import Remembered, is_missing
+from app.files.values.cells import CachedParser, is_missing
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SHEET_EPOCH = _EPOCH.replace(year=1899, month=12, day=30, tzinfo=None)
@@ -41,7 +41,7 @@ def looks_like_time(cell: Cell) -> bool:
 
 
 class TimeReader:
-    """Where one cell has two meanings, such as 03/04/2024 or 45407, the others decide."""
+    """Parses one column. For an ambiguous cell, such as 03/04/2024, the other cells decide."""
 
     def __init__(self, options: ReadOptions, look_ahead: LookAhead, now_us: int = _FAR_US) -> None:
         self._latest_us = now_us + DAY_US
@@ -49,9 +49,9 @@ class TimeReader:
         self._options = options
         self._zone = options.zone()
         self._look_ahead = look_ahead
-        self._remembered = Remembered(self.read)
-        self._days = Remembered(self._read_day)
-        self._clocks = Remembered(dates.read_clock)
+        self._cached = CachedParser(self.read)
+        self._days = CachedParser(self._read_day)
+        self._clocks = CachedParser(dates.read_clock)
         self.notes: dict[str, str] = {}
         """The conventions that were applied, by subject."""
 
@@ -67,7 +67,7 @@ class TimeReader:
         for read_kind in (_read_unix, self._read_iso, self._read_days_and_clocks):
             with suppress(TypeError, ValueError, IndexError):
                 return read_kind(cells)
-        return self._remembered.read_all(cells)
+        return self._cached.read_all(cells)
 
     def _read_iso(self, cells: Sequence[Cell]) -> list[int]:
         if {cell[4:5] for cell in cells} != {"-"}:
@@ -75,7 +75,7 @@ class TimeReader:
         return self._microseconds(list(map(datetime.fromisoformat, cells)))
 
     def _read_days_and_clocks(self, cells: Sequence[Cell]) -> list[int]:
-        """Cells such as 25/04/2024 13:30 seldom repeat, but their halves do."""
+        """Parse cells such as 25/04/2024 13:30 in halves, which repeat and so can be cached."""
         halves = map(str.partition, cells, repeat(" "))
         return self._microseconds(
             [datetime.combine(self._days[day], self._clocks[clock]) for day, _, clock in halves]
@@ -109,6 +109,7 @@ class TimeReader:
         return parse_time(self._in_zone(self.read_date(cell)))
 
     def read_date(self, cell: Cell) -> datetime:
+        """A date that is written out, in the column's order of day, month and year."""
         found = dates.readings(cell) if isinstance(cell, str) else {}
         if not found:
             raise InvalidInputError(
@@ -147,6 +148,7 @@ class TimeReader:
         return orders, reason
 
     def _read_number(self, number: float) -> int:
+        """A spreadsheet's day number, digits such as 20240425, or Unix time in any unit."""
         if _is_sheet_day(number) and self._all_sheet_days:
             self.notes["times"] = "days since 1900, as spreadsheets count them"
             moment = _SHEET_EPOCH + timedelta(seconds=round(number * 86_400))
@@ -185,6 +187,7 @@ class TimeReader:
 
 
 def _read_unix(cells: Sequence[Cell]) -> list[int]:
+    """Whole Unix seconds or milliseconds. Raises ValueError or TypeError for other cells."""
     are_integers = type(cells[0]) is int and set(map(type, cells)) == {int}
     if are_integers or "".join(cells).isdecimal():
         values = list(map(int, cells))

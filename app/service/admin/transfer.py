@@ -1,4 +1,4 @@
-"""Files in and out. A file has been checked whole before any of it is stored."""
+"""Imports and exports files. A file is checked whole before any of it is stored."""
 
 import weakref
 from collections import Counter
@@ -71,7 +71,7 @@ class ImpressionsReport(Report):
 
 
 class Export(NamedTuple):
-    """One moment of the database: how many records it had, and the file's content in pieces."""
+    """A snapshot of the database: its number of records, and the file's content in pieces."""
 
     records: int
     pieces: Iterator[bytes]
@@ -80,7 +80,7 @@ class Export(NamedTuple):
 def import_events(
     service: Service, path: Path, options: ReadOptions, *, dry_run: bool, progress: Progress
 ) -> EventsReport:
-    """Each chunk is a commit of its own, so that live ratings get their turn."""
+    """Store a file's events. Each chunk is one commit, so that live writes are not held up."""
     counts: Counter[str] = Counter()
     numbers: dict[str, int] = {}
     now_us = service.clock()
@@ -112,6 +112,7 @@ def import_events(
 def import_items(
     service: Service, path: Path, options: ReadOptions, *, dry_run: bool, progress: Progress
 ) -> ItemsReport:
+    """Apply a catalogue file, leaving alone the fields that it has no column for."""
     counts: Counter[str] = Counter()
     with read_items(path, options, progress=partial(progress, "checking")) as checked:
         for chunk in checked.chunks():

@@ -1,4 +1,4 @@
-"""Event ids for rows that have neither a time nor an id of their own."""
+"""Generates ids for events with neither a time nor an id, so that a second import matches."""
 
 from contextlib import ExitStack
 from hashlib import blake2b
@@ -13,11 +13,11 @@ _WORD = np.dtype("<u8")
 _BUCKETS = 64
 
 
-class Repeats:
-    """Numbers the rows of equal content 1, 2, 3, without holding every row's digest in memory.
+class GeneratedIds:
+    """Makes ids of a row's hash and its number among equal rows, in bounded memory.
 
-    Digests are dealt into files, so that equal ones meet in one file, in order. Each file is
-    then numbered by itself, and the numbers are drawn as the digests were dealt.
+    Hashes are partitioned into temporary files, so that equal ones share a file. Each file is
+    numbered by itself, and the numbers are read back in the order in which they were written.
     """
 
     def __init__(self) -> None:
@@ -29,12 +29,12 @@ class Repeats:
         self._files.close()
 
     def add(self, contents: list[str]) -> bytes:
-        """Returns the digests of these rows, end to end."""
+        """Hash these rows, and return the 8-byte hashes joined together."""
         while len(self._buckets) < _BUCKETS:
             self._buckets.append(self._files.enter_context(TemporaryFile()))  # noqa: SIM115
         digests = b"".join([blake2b(each.encode(), digest_size=8).digest() for each in contents])
         words = np.frombuffer(digests, _WORD)
-        for bucket, rows in zip(self._buckets, _deal(words), strict=True):
+        for bucket, rows in zip(self._buckets, _partition(words), strict=True):
             bucket.write(words[rows].tobytes())
         self.count += len(contents)
         return digests
@@ -53,16 +53,16 @@ class Repeats:
             bucket.seek(0)
 
     def event_ids(self, digests: bytes) -> list[str]:
-        """After `rewind`, call with each result of `add` in turn."""
+        """The ids of one batch. After `rewind`, call this with each result of `add` in turn."""
         words = np.frombuffer(digests, _WORD)
         numbers = np.empty_like(words)
-        for bucket, rows in zip(self._buckets, _deal(words), strict=True):
+        for bucket, rows in zip(self._buckets, _partition(words), strict=True):
             numbers[rows] = np.frombuffer(bucket.read(len(rows) * _WORD.itemsize), _WORD)
         pairs = zip(digests.hex(" ", _WORD.itemsize).split(), numbers.tolist(), strict=True)
         return [f"row-{digest}-{number}" for digest, number in pairs]
 
 
-def _deal(words: NDArray[np.uint64]) -> list[NDArray[np.intp]]:
+def _partition(words: NDArray[np.uint64]) -> list[NDArray[np.intp]]:
     """For each bucket, the positions of its digests, in order."""
     buckets = (words % _BUCKETS).astype(np.uint8)
     order = np.argsort(buckets, kind="stable")
