@@ -1,19 +1,23 @@
-"""Fails if accuracy on the three real logs falls back, or `evaluate` disagrees with the service."""
+"""Fails if accuracy on the three real logs falls back, or `evaluate` disagrees with the service.
+
+The service is measured by a script in ../shared. Without that, only `evaluate` is checked.
+"""
 
 import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from benchmarks.real_logs import EVENT_FILES, ROOT, find_logs
+
+REPLAY = ROOT.parent / "shared" / "acceptance" / "replay.py"
 AGREEMENT = 0.002
 COVERAGE = (0.88, 0.93)
-# The file, the highest RMSE and the lowest nDCG@10: a little short of docs/accuracy.md.
+# The highest RMSE and the lowest nDCG@10: a little short of docs/accuracy.md.
 LOGS = {
-    "ml-latest-small": ("ratings.csv", 0.780, 0.076),
-    "movietweetings": ("ratings.dat", 1.565, 0.124),
-    "online-retail": ("purchases.csv.gz", None, 0.295),
+    "ml-latest-small": (0.780, 0.076),
+    "movietweetings": (1.565, 0.124),
+    "online-retail": (None, 0.295),
 }
 
 
@@ -22,18 +26,18 @@ def output(*command: object) -> dict:
 
 
 def faults(name: str) -> list[str]:
-    file, highest_rmse, lowest_ndcg = LOGS[name]
-    served = output(SHARED / "acceptance" / "replay.py", name)
-    report = output(
-        "-m", "app", "evaluate", SHARED / "data" / name / file, "--json", "--no-baselines"
-    )
+    highest_rmse, lowest_ndcg = LOGS[name]
+    served = output(REPLAY, name) if REPLAY.exists() else {}
+    file = find_logs() / name / EVENT_FILES[name]
+    report = output("-m", "app", "evaluate", file, "--json", "--no-baselines")
     evaluated = report["systems"]["driftrec"]
-    print(name, "served:", served, "evaluated:", evaluated, flush=True)
-    checks = {f"nDCG is at least {lowest_ndcg}": served["ndcg"] >= lowest_ndcg}
+    print(name, "served:", served or "not measured", "evaluated:", evaluated, flush=True)
+    figures = served or evaluated
+    checks = {f"nDCG is at least {lowest_ndcg}": figures["ndcg"] >= lowest_ndcg}
     if highest_rmse is not None:
-        checks[f"RMSE is at most {highest_rmse}"] = served["rmse"] <= highest_rmse
+        checks[f"RMSE is at most {highest_rmse}"] = figures["rmse"] <= highest_rmse
         checks[f"coverage is within {COVERAGE}"] = (
-            COVERAGE[0] <= served["coverage_90"] <= COVERAGE[1]
+            COVERAGE[0] <= figures["coverage_90"] <= COVERAGE[1]
         )
     for figure, value in served.items():
         checks[f"evaluate agrees on {figure}"] = abs(evaluated[figure] - value) <= AGREEMENT
@@ -41,6 +45,9 @@ def faults(name: str) -> list[str]:
 
 
 if __name__ == "__main__":
+    if not find_logs() and not REPLAY.exists():
+        print("SKIPPED: accuracy on the real logs, which `make data` downloads")
+        sys.exit()
     with ThreadPoolExecutor(2) as pool:
         found = [fault for each in pool.map(faults, LOGS) for fault in each]
     sys.exit("\n".join(found) or None)

@@ -1,17 +1,17 @@
 import os
 import uuid
 from contextlib import ExitStack
-from pathlib import Path
 
 import psycopg
 import pytest
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from benchmarks.real_logs import ROOT, find_logs
+
 POSTGRES = os.environ.get("TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/test")
 
 
 def unavailable(reason):
-    """Skip a test that needs something this machine lacks. CI must have everything."""
+    """Skip a test that needs something this machine lacks. In CI, fail instead."""
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
@@ -28,9 +28,15 @@ def _no_settings_from_the_shell():
 
 @pytest.fixture(scope="session")
 def shared_data():
-    if not (SHARED / "data").is_dir():
-        unavailable("the real logs in ../shared/data are not here")
-    return SHARED / "data"
+    """The real logs' folder. Even CI may lack them, since they cannot be part of a clone."""
+    return find_logs() or pytest.skip("the real logs are not here: `make data` downloads them")
+
+
+@pytest.fixture(scope="session")
+def acceptance():
+    """The folder of the acceptance protocol, which is kept outside the repository."""
+    folder = ROOT.parent / "shared" / "acceptance"
+    return folder if folder.is_dir() else pytest.skip("../shared/acceptance is not here")
 
 
 @pytest.fixture(scope="session")

@@ -22,12 +22,8 @@ from app.files.options import ReadOptions
 from app.settings import Settings
 from benchmarks.peers.lists import Ease, ImplicitAls, OwnFrequency
 from benchmarks.peers.ratings import RiverBiasedMf, SurpriseSvd
+from benchmarks.real_logs import DOWNLOADS, EVENT_FILES, find_logs
 
-LOGS = {
-    "ml-latest-small": "ratings.csv",
-    "movietweetings": "ratings.dat",
-    "online-retail": "purchases.csv.gz",
-}
 PEERS: dict[str, list[partial[Any]]] = {
     "mean": [partial(RunningMean)],
     "surprise": [
@@ -87,13 +83,13 @@ def _row(name: str, setting: str, figures: Figures) -> str:
 def main() -> None:
     systems = [*PEERS, "driftrec"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.peers", description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--data", nargs="+", choices=LOGS, default=list(LOGS))
+    parser.add_argument("folder", nargs="?", type=Path, default=find_logs() or DOWNLOADS)
+    parser.add_argument("--data", nargs="+", choices=EVENT_FILES, default=list(EVENT_FILES))
     parser.add_argument("--systems", nargs="+", choices=systems, default=systems)
     options = parser.parse_args()
-    paths = {name: options.folder / name / LOGS[name] for name in options.data}
+    paths = {name: options.folder / name / EVENT_FILES[name] for name in options.data}
     if missing := [str(path) for path in paths.values() if not path.is_file()]:
-        parser.error(f"not found: {', '.join(missing)}")
+        parser.error(f"not found: {', '.join(missing)}; `make data` downloads them")
     try:
         for name, path in paths.items():
             data = read_split(path, ReadOptions(), Settings.model_construct(), lambda *_: None)

@@ -48,8 +48,8 @@ def test_changing_a_later_event_changes_no_earlier_prediction():
     assert before[told:] != after[told:]
 
 
-def test_the_split_and_the_measure_are_those_of_the_acceptance_protocol(shared_data, monkeypatch):
-    file = shared_data.parent / "acceptance" / "protocol.py"
+def test_the_split_and_the_measure_are_those_of_the_acceptance_protocol(acceptance, monkeypatch):
+    file = acceptance / "protocol.py"
     spec = importlib.util.spec_from_file_location("acceptance", file)
     monkeypatch.setitem(sys.modules, "acceptance", theirs := importlib.util.module_from_spec(spec))
     spec.loader.exec_module(theirs)
