@@ -1,16 +1,19 @@
 FROM python:3.12-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY migrations migrations
-RUN python -m venv /opt/driftrec && /opt/driftrec/bin/pip install --no-cache-dir ".[dask]"
+RUN python -m venv /opt/driftrec \
+    && /opt/driftrec/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask,parquet]"
 
 FROM python:3.12-slim
-RUN useradd --uid 10001 --create-home driftrec && install -d -o driftrec /data
+RUN groupadd --gid 10001 driftrec && useradd --uid 10001 --gid 10001 --create-home driftrec \
+    && install -d -o driftrec -g driftrec /data
 COPY --from=build /opt/driftrec /opt/driftrec
 # Kernels are compiled for the processor at hand on the first start, and kept in the volume.
 ENV PATH=/opt/driftrec/bin:$PATH NUMBA_CACHE_DIR=/data/kernels PYTHONUNBUFFERED=1
-USER driftrec
+# By number, so that Kubernetes can tell that it is not root.
+USER 10001:10001
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000

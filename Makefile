@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo install test test-processes lint bench peers docs
+.PHONY: demo install test test-processes lint bench peers docs data pins
 
 demo: .venv/.app ## Serve generated data, with the dashboard
 	$(BIN)/driftrec demo
@@ -30,6 +30,12 @@ peers: .venv/.bench ## Measure accuracy beside other libraries
 
 docs: .venv/.app ## Regenerate the reference pages
 	$(BIN)/python -m docs.generate
+
+data: .venv/.app ## Download the three real logs into data/; untried against their publishers
+	$(BIN)/python -m benchmarks.download
+
+pins: | $(BIN)/python ## Pin the image's dependencies at their newest allowed versions
+	$(BIN)/python .ci/pins.py
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "driftrec needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -6,11 +6,15 @@ x-driftrec: &driftrec
   restart: unless-stopped
   stop_grace_period: 30s
   volumes: [kernels:/data]
+  # Apart from the URL, where characters such as @, / and % would need escaping.
+  environment: &password
+    PGPASSWORD: ${POSTGRES_PASSWORD:-driftrec}
   depends_on:
     postgres: {condition: service_healthy}
 
 x-settings: &settings
-  DRIFTREC_DATABASE_URL: postgresql://driftrec:${POSTGRES_PASSWORD:-driftrec}@postgres/driftrec
+  <<: *password
+  DRIFTREC_DATABASE_URL: postgresql://driftrec@postgres/driftrec
   DRIFTREC_RETRAIN_INTERVAL: ${DRIFTREC_RETRAIN_INTERVAL:-}
   DRIFTREC_FACTORS: ${DRIFTREC_FACTORS:-}
   DRIFTREC_STEP: ${DRIFTREC_STEP:-}
@@ -40,6 +44,9 @@ services:
       DRIFTREC_ADMIN_KEY: ${DRIFTREC_ADMIN_KEY:?set DRIFTREC_ADMIN_KEY to a secret of your choice}
       DRIFTREC_API_KEY: ${DRIFTREC_API_KEY:-}
       DRIFTREC_READ_KEY: ${DRIFTREC_READ_KEY:-}
+      DRIFTREC_ADMIN_KEY_2: ${DRIFTREC_ADMIN_KEY_2:-}
+      DRIFTREC_API_KEY_2: ${DRIFTREC_API_KEY_2:-}
+      DRIFTREC_READ_KEY_2: ${DRIFTREC_READ_KEY_2:-}
       DRIFTREC_RATING_MIN: ${DRIFTREC_RATING_MIN:-}
       DRIFTREC_RATING_MAX: ${DRIFTREC_RATING_MAX:-}
       DRIFTREC_CORS_ORIGINS: ${DRIFTREC_CORS_ORIGINS:-}

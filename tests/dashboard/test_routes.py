@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from app.api.routes import dashboard
+
 
 def test_the_files_need_no_key_and_carry_a_strict_policy(start, sqlite_url):
     api = start(sqlite_url, admin_key="secret")
@@ -19,6 +21,15 @@ def test_the_files_need_no_key_and_carry_a_strict_policy(start, sqlite_url):
         assert "unsafe" not in policy
     for name in ["", "pages", "nothing.js", "..%2Fsettings.py", "%2e%2e/settings.py", "%00"]:
         assert api.get(f"/dashboard/{name}").status_code == 404, name
+
+
+def test_a_changed_chart_library_is_not_served(start, sqlite_url, tmp_path, monkeypatch):
+    api = start(sqlite_url)
+    for name in ("uplot.js", "uplot.css"):
+        genuine = api.get(f"/dashboard/{name}").raise_for_status().content
+        (tmp_path / name).write_bytes(genuine + b" ")
+        monkeypatch.setitem(dashboard._FILES, name, tmp_path / name)
+        assert api.get(f"/dashboard/{name}").status_code == 503
 
 
 def test_loadings_times_taste_give_a_users_liking_for_a_category(start, sqlite_url):

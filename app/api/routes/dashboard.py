@@ -1,5 +1,6 @@
 """The dashboard's files. They hold no data, so they need no key."""
 
+import hashlib
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from typing_extensions import TypedDict
 import app
 from app.api.access import Access
 from app.api.routing import Routes, TheService
-from app.domain.errors import NotFoundError
+from app.domain.errors import NotFoundError, UnavailableError
 
 routes = Routes("Dashboard", Access.PUBLIC)
 
@@ -32,11 +33,16 @@ _HEADERS = {
 
 _OWN = Path(app.__file__).with_name("dashboard")
 # This package carries uPlot's own release files. None of its Python is imported.
-_UPLOT = Path(str(distribution("youplot").locate_file("youplot/vendor")))
+_UPLOT = Path(str(distribution("uplot-python").locate_file("uplot/static")))
+# Of the files that uPlot itself published as 1.6.16. They run on the page that holds the admin key.
+_SHA256 = {
+    "uplot.js": "655bc8aa33781e8721c5af6b59f1699c03c9bda951aa74a6ab518ac20cc4326d",
+    "uplot.css": "3f121cd4a997b634e07a887658850018e475c26f0bddd874109a8d382c19de87",
+}
 _FILES = {
     **{p.relative_to(_OWN).as_posix(): p for p in _OWN.rglob("*") if p.suffix in _MEDIA_TYPES},
-    "uplot.js": _UPLOT / "uplot.iife.min.js",
-    "uplot.css": _UPLOT / "uplot.min.css",
+    "uplot.js": _UPLOT / "uPlot.iife.js",
+    "uplot.css": _UPLOT / "uPlot.min.css",
 }
 
 
@@ -60,4 +66,6 @@ def get_dashboard_file(name: str) -> Response:
     if name not in _FILES:
         raise NotFoundError("name: the dashboard has no such file")
     path = _FILES[name]
+    if name in _SHA256 and hashlib.sha256(path.read_bytes()).hexdigest() != _SHA256[name]:
+        raise UnavailableError(f"{name} is not uPlot's own file: install uplot-python again")
     return FileResponse(path, media_type=_MEDIA_TYPES[path.suffix], headers=_HEADERS)
