@@ -152,11 +152,11 @@ def test_unfinished_bodies_sent_with_the_read_key_do_not_block_writes(tmp_path):
         client = held.enter_context(server.client(headers={"X-API-Key": "secret"}))
 
         def hold(path, key):
-            """Until the memory for bodies is used up."""
+            """Until the memory for bodies is used up, to within 32 KiB."""
             start, body = whole(path, b" " * MAX_JSON_BYTES, f"X-API-Key: {key}")
             for _ in range(100):
                 held.enter_context(send(server, [start, body[:-1]]))
-                probe = client.post(path, content=b" " * 4 * MIB, headers={"X-API-Key": key})
+                probe = client.post(path, content=b" " * 32_768, headers={"X-API-Key": key})
                 if probe.status_code == 503:
                     return
             pytest.fail("the bodies were never refused")

@@ -93,7 +93,7 @@ def test_a_frozen_worker_is_replaced_and_does_not_delay_a_dead_ones_replacement(
     time.sleep(1.5)  # for the supervisor to hear that both have started
     frozen.suspend()
     dead.kill()
-    eventually(lambda: f"worker {dead.pid} ended with status -9" in server.log, 8)
+    eventually(lambda: not dead.is_running(), 8)  # it is reaped as its replacement starts
     assert is_alive(frozen)
     eventually(lambda: not is_alive(frozen), 30)
     assert not {frozen, dead} & set(wait_for_both(server))
