@@ -1,5 +1,6 @@
 """Debian's nginx, with the manual's configuration, in front of a real server."""
 
+import re
 import shutil
 import socket
 import subprocess
@@ -15,7 +16,8 @@ from tests.servers import eventually, free_port, serving
 
 pytestmark = pytest.mark.processes
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "nginx.conf").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "hosting.md").read_text()
+MANUAL = "".join(re.findall(r"```nginx\n(.*?)```", PAGE, re.DOTALL))
 SITES = {"": "recs.example.com", "/recs": "shop.example.com"}
 KEY = "the-admin-key"
 IDS = [
