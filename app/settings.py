@@ -36,6 +36,12 @@ class Settings(BaseSettings):
     )
     factors: int = Field(12, ge=1, le=128, description="How many numbers describe a taste.")
     step: float = Field(86_400, ge=1e-3, le=1e9, description="Seconds in one step of the dynamics.")
+    interest_budget: float = Field(
+        240,
+        ge=0,
+        le=1e6,
+        description="The most seconds that a run spends on the interest filter. 0 switches it off.",
+    )
     rating_min: float | None = Field(
         None, ge=-MAX_RATING, le=MAX_RATING, description="Lower ratings are refused."
     )

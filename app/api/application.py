@@ -12,6 +12,7 @@ from app.api.middleware import RequestMiddleware
 from app.api.routes import (
     admin,
     dashboard,
+    event_types,
     events,
     experiments,
     files,
@@ -36,6 +37,7 @@ _GROUPS = (
     items,
     admin,
     experiments,
+    event_types,
     files,
     health,
     openapi,

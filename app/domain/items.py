@@ -49,6 +49,12 @@ class Item(NamedTuple):
     arrived_us: int | None
     """When it joined the catalogue, or the time of the event that brought it there."""
 
+    @property
+    def born_us(self) -> int:
+        """From when its age counts. An item of unknown age is as old as can be."""
+        known = (t for t in (self.published_at_us, self.arrived_us) if t is not None)
+        return next(known, -(2**63))
+
 
 def default_fields() -> ItemFields:
     """The fields of an item that only events have mentioned."""

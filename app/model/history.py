@@ -5,10 +5,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import Array, Floats, Floats32, Ints, Ints32
+from app.model.arrays import Array, Floats, Floats32, Ints, Ints32, Mask
 from app.model.compiled import inlined, kernel
-from app.model.log import Events
+from app.model.log import Events, Log
+from app.model.ratings.filter import NEVER_US
 from app.model.scales import Scales
+from app.model.votes import PARTNER, PARTNERS, SITTING_US, Votes
 
 REMEMBERED = 512
 """How many of a user's latest items keep their entries."""
@@ -16,10 +18,12 @@ PROFILE_DECAY = 0.995
 """The share of `UserHistory.profile` that outlasts an event."""
 HABIT_DECAY = 0.8
 """The share of an item's habit that outlasts a visit."""
+_OWN_TYPES = 16
+"""The bits of an entry's `types`. A user's further types share the last."""
 
 ENTRY = np.dtype(
     [
-        # Of the user's latest event with the item.
+        # Of the user's latest event with the item. The strength includes its type's evidence.
         ("last_us", "<i8"),
         ("strength", "<f4"),
         ("liking", "<f4"),
@@ -29,9 +33,16 @@ ENTRY = np.dtype(
         # The user's visits are numbered from 1.
         ("last_visit", "<i4"),
         ("first_visit", "<i4"),
+        # Their latest rating: NaN for none, and minus infinity after a type that is a dislike.
+        ("rating", "<f4"),
+        # A bit for each of `UserHistory.types` that they have had with it.
+        ("types", "<u2"),
+        # The latest event's type: its place in `UserHistory.types`, and in `EventTypes`.
+        ("own_type", "u1"),
+        ("slot", "u1"),
     ]
 )
-_SIZES = struct.Struct("<ii")
+_SIZES = struct.Struct("<iiii")
 
 
 class UserHistory(NamedTuple):
@@ -41,28 +52,84 @@ class UserHistory(NamedTuple):
     """An `ENTRY` for each of the last `REMEMBERED` items."""
     profile: Floats32
     """(dimensions + 1,) A slowly decaying sum of item embeddings, then the sum of its weights."""
+    types: Ints
+    """The codes of the user's types of event, in the order of their first use."""
+    interest: bytes = b""
+    """The interest filter's state."""
 
     @classmethod
     def empty(cls, dimensions: int) -> Self:
-        return cls(np.zeros(0, np.int32), np.zeros(0, ENTRY), np.zeros(dimensions + 1, np.float32))
+        profile = np.zeros(dimensions + 1, np.float32)
+        return cls(np.zeros(0, np.int32), np.zeros(0, ENTRY), profile, np.zeros(0, np.int64))
 
     def to_bytes(self) -> bytes:
         # numba runs only on little-endian machines, so memory is already in the stored order.
-        parts = [part.tobytes() for part in (self.entries, self.profile, self.items)]
-        return _SIZES.pack(len(self.entries), len(self.profile)) + b"".join(parts)
+        parts = (self.types, self.entries, self.profile, self.items)
+        sizes = _SIZES.pack(*map(len, parts))
+        return b"".join([sizes, *(part.tobytes() for part in parts), self.interest])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        entry_count, profile_size = _SIZES.unpack_from(data)
         buffer = bytearray(data)  # read-only arrays would compile every kernel a second time
-        entries = np.frombuffer(buffer, ENTRY, entry_count, _SIZES.size)
-        rest = np.frombuffer(buffer, "<f4", -1, _SIZES.size + entries.nbytes)
-        return cls(rest[profile_size:].view("<i4"), entries, rest[:profile_size])
+        parts, start = [], _SIZES.size
+        for kind, count in zip(("<i8", ENTRY, "<f4", "<i4"), _SIZES.unpack_from(data), strict=True):
+            parts.append(np.frombuffer(buffer, kind, count, start))
+            start += parts[-1].nbytes
+        types, entries, profile, items = parts
+        return cls(items, entries, profile, types, data[start:])
 
-    def after(self, events: Events, scales: Scales, embeddings: Floats32) -> "UserHistory":
-        """With more of the user's events, none earlier than those already in it."""
-        weights = scales.strength_and_liking(events)
-        return UserHistory(*_append(*self, events.item, events.time_us, *weights, embeddings))
+    def after(
+        self, events: Events, scales: Scales, embeddings: Floats32, *, voting: int = 0
+    ) -> tuple["UserHistory", Votes]:
+        """With more of the user's events, none earlier than those already in it; and the votes
+        of the last `voting` of them."""
+        votes = _blank_votes(voting, PARTNERS)
+        parts = _append(*self[:4], _columns(events, scales), embeddings, votes)
+        return UserHistory(*parts, self.interest), votes
+
+
+def count_votes(log: Log, scales: Scales, wanted: Mask | None = None) -> Votes:
+    """The votes of the wanted events, each given its user's other events and the wanted before it.
+
+    By default, those of all events, without their partners.
+    """
+    if wanted is None:
+        events, counts, votes = log.events, np.diff(log.starts), _blank_votes(log.size, 0)
+    else:
+        user = log.users()
+        events = log.events.take(np.lexsort((wanted, user)))
+        counts = np.bincount(user[wanted], minlength=log.user_count)
+        votes = _blank_votes(int(counts.sum()), PARTNERS)
+    columns, nobody = _columns(events, scales), UserHistory.empty(0)[:4]
+    no_embeddings, ends = np.zeros((0, 0), np.float32), np.cumsum(counts).tolist()
+    for u in np.flatnonzero(counts).tolist():
+        own = slice(log.starts[u], log.starts[u + 1])
+        theirs = votes.take(slice(ends[u] - counts[u], ends[u]))
+        _append(*nobody, _Columns._make([column[own] for column in columns]), no_embeddings, theirs)
+    return votes
+
+
+class _Columns(NamedTuple):
+    item: Ints
+    time_us: Ints
+    rating: Floats
+    type: Ints
+    slot: Ints
+    value: Floats
+    strength: Floats
+    liking: Floats
+
+
+def _columns(events: Events, scales: Scales) -> _Columns:
+    strength, liking, slot = scales.weigh(events)
+    value, strength = scales.types.values[slot], strength * scales.types.evidence[slot]
+    item, time_us, rating, _, code = events
+    return _Columns(item, time_us, rating, code, slot, value, strength, liking)
+
+
+def _blank_votes(count: int, partners: int) -> Votes:
+    times_us = np.empty((2, count), np.int64)
+    return Votes(times_us[0], times_us[1], np.zeros((count, partners), PARTNER))
 
 
 @kernel
@@ -70,48 +137,83 @@ def _append(
     old_items: Ints32,
     old_entries: Array,
     old_profile: Floats32,
-    item: Ints,
-    time_us: Ints,
-    strength: Floats,
-    liking: Floats,
+    old_types: Ints,
+    events: _Columns,
     embeddings: Floats32,
-) -> tuple[Ints32, Array, Floats32]:
-    """Its readable twin is `plain_history` in the tests."""
-    count = len(old_items)
+    votes: Votes,
+) -> tuple[Ints32, Array, Floats32, Ints]:
+    """Its readable twins are `plain_history` and `plain_votes` in the tests."""
+    count, type_count, size = len(old_items), len(old_types), len(events.item)
     base = count - len(old_entries)  # entries[r] belongs to items[base + r]
-    items = np.empty(count + len(item), np.int32)
-    entries = np.empty(len(old_entries) + len(item), ENTRY)
-    profile = old_profile.copy()
+    items, entries = np.empty(count + size, np.int32), np.empty(len(old_entries) + size, ENTRY)
+    profile, types = old_profile.copy(), np.empty(_OWN_TYPES, np.int64)
     _copy(old_items, items)
     _copy(old_entries, entries)
-    for e in range(len(item)):
+    _copy(old_types, types)
+    for e in range(size):
+        item, time_us, strength = events.item[e], events.time_us[e], events.strength[e]
+        own_type = 0
+        while own_type < min(type_count, _OWN_TYPES - 1) and types[own_type] != events.type[e]:
+            own_type += 1
+        if own_type == type_count:
+            types[own_type], type_count = events.type[e], type_count + 1
         visit = 1
         if count:
             latest = entries[count - 1 - base]
-            visit = latest["last_visit"] + (time_us[e] > latest["last_us"])
-        total, habit, first_visit = 0.0, 0.0, visit
-        at = _position(items, count, item[e])
+            visit = latest["last_visit"] + (time_us > latest["last_us"])
+
+        total, habit, first_visit, rating, had_types = 0.0, 0.0, visit, np.nan, 0
+        previous_us = NEVER_US
+        at = _position(items, count, item)
         if at < 0:
             count += 1
         else:
             oldest = max(base, count - REMEMBERED)
+            old = entries[max(at, oldest) - base]
+            previous_us, had_types = old["last_us"], 1 << own_type  # a bound, if it is forgotten
             if at >= oldest:
-                old = entries[at - base]
                 total, first_visit = old["count"], old["first_visit"]
                 habit = old["habit"] * HABIT_DECAY ** float(visit - old["last_visit"])
+                rating, had_types = old["rating"], old["types"]
             _remove(items, at, count)
             _remove(entries, max(at, oldest) - base, count - base)
-        items[count - 1], weight = item[e], strength[e] * liking[e]
+        v = e - size + len(votes.previous_us)
+        if v >= 0:
+            votes.previous_us[v] = previous_us
+            votes.previous_of_type_us[v] = previous_us if had_types >> own_type & 1 else NEVER_US
+            _name_partners(items[base:], entries, count - 1 - base, time_us, own_type, votes, v)
+
+        if events.value[e] < 0:
+            rating = -np.inf
+        elif not np.isnan(events.rating[e]) or (events.value[e] > 1 and rating == -np.inf):
+            rating = events.rating[e]
+        items[count - 1], weight = item, strength * events.liking[e]
         entry = entries[count - 1 - base]
-        entry["last_us"], entry["strength"], entry["liking"] = time_us[e], strength[e], liking[e]
+        entry["last_us"], entry["rating"] = max(time_us, previous_us), rating
+        entry["strength"], entry["liking"] = strength, events.liking[e]
         entry["count"], entry["habit"] = total + weight, habit + weight
         entry["last_visit"], entry["first_visit"] = visit, first_visit
-        if item[e] < len(embeddings):
-            decay = PROFILE_DECAY ** strength[e] if strength[e] < 1 else PROFILE_DECAY
+        entry["types"], entry["own_type"] = had_types | 1 << own_type, own_type
+        entry["slot"] = events.slot[e]
+        if item < len(embeddings):
+            decay = PROFILE_DECAY**strength if strength < 1 else PROFILE_DECAY
             for d in range(embeddings.shape[1]):
-                profile[d] = decay * profile[d] + weight * embeddings[item[e], d]
-            profile[-1] = decay * profile[-1] + strength[e]
-    return items[:count], entries[max(count - REMEMBERED, 0) - base : count - base], profile
+                profile[d] = decay * profile[d] + weight * embeddings[item, d]
+            profile[-1] = decay * profile[-1] + strength
+    kept = entries[max(count - REMEMBERED, 0) - base : count - base]
+    return items[:count], kept, profile, types[:type_count]
+
+
+@inlined
+def _name_partners(
+    items: Ints32, entries: Array, end: int, time_us: int, own_type: int, votes: Votes, row: int
+) -> None:
+    for k in range(min(votes.partners.shape[1], end)):
+        entry, partner = entries[end - 1 - k], votes.partners[row, k]
+        partner["item"] = items[end - 1 - k]
+        partner["vote"] = round(100 * min(entry["strength"], 1.0) * entry["liking"])
+        partner["same_sitting"] = abs(time_us - entry["last_us"]) <= SITTING_US
+        partner["same_type"] = entry["own_type"] == own_type
 
 
 @inlined

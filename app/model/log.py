@@ -104,6 +104,11 @@ class Log:
             return self
         return Log(self.events.take(keep), _starts(self.users()[keep]))
 
+    def shuffled(self, random: np.random.Generator) -> "Log":
+        """With each user's simultaneous events in a random order."""
+        order = np.argsort(np.cumsum(self.opens_visit()) + random.random(self.size))
+        return Log(self.events.take(order), self.starts)
+
     def rated(self) -> "Log":
         return self.where(~np.isnan(self.events.rating))
 

@@ -1,10 +1,18 @@
 """Reads the models that release 0.1.0 stored, which have format 1."""
 
+import numpy as np
+
+from app.model.event_types import EventTypes
+from app.model.interest.parameters import InterestModel
+from app.model.items.cooccurrence import SHRINKAGE
+from app.model.items.ease import Ease
+from app.model.items.trends import POPULARITY
 from app.model.ratings import upgrade as ratings
-from app.model.records import Arrays, renamed
+from app.model.records import Arrays, leaves, renamed
 
 _PATHS = {
     "census": "statistics",
+    "trends": "trends.overall",
     "ranker.affinity.vectors": "ranker.items.embeddings",
     "ranker.affinity.neighbours": "ranker.items.cooccurrence",
     "ranker.affinity.stickiness": "ranker.items.stickiness",
@@ -26,6 +34,24 @@ _COLUMNS = """
 
 def from_format_1(arrays: Arrays) -> Arrays:
     arrays = renamed(ratings.from_format_1(arrays), _PATHS)
+    # The two segments of users in a basket are new, and get no share while `basket_share` is 0.
     for name, weights in zip(_COLUMNS.split(), arrays.pop("ranker.weights").T, strict=True):
-        arrays[f"ranker.weights.by_feature.{name}"] = weights
-    return arrays
+        arrays[f"ranker.weights.by_feature.{name}"] = np.pad(weights, (0, 2))
+    shares = "ranker.weights.average_shares"
+    arrays[shares] = np.pad(arrays[shares], (0, 2))
+    added = {
+        "scales": {"weight_power": 1.0, "basket_share": 0.0, "types": EventTypes.none()},
+        "items": {"ease": Ease.empty(), "interest": InterestModel.none()},
+    }
+    return _with_counts(arrays) | dict(leaves(added, "ranker."))
+
+
+def _with_counts(arrays: Arrays) -> Arrays:
+    """Format 1 stored co-occurrence already divided by the two items' popularity."""
+    table = "ranker.items.cooccurrence."
+    starts, others = arrays[table + "starts"], arrays[table + "items"]
+    people = arrays["trends.overall.sums"][POPULARITY, : len(starts) - 1].astype(np.float32)
+    root = np.sqrt(people + SHRINKAGE)
+    both = np.repeat(root, np.diff(starts)) * root[others]
+    counts = arrays.pop(table + "closeness") * both[:, None]
+    return arrays | {table + "counts": counts, table + "people": people}

@@ -7,6 +7,10 @@ import numpy as np
 from app.model.arrays import Floats, Ints
 from app.model.log import Events
 from app.model.ratings.item_bias import Evidence
+from app.model.votes import PARTNER, Votes
+
+_FORMAT = -2
+"""The first word of a record. In format 1 that was the number of events, so never negative."""
 
 
 class ChangeRecord(NamedTuple):
@@ -15,32 +19,59 @@ class ChangeRecord(NamedTuple):
     events: Events
     sign: Floats
     """1 for an event that was added, -1 for one that was removed."""
+    votes: Votes
     evidence: Evidence
     changed_items: Ints
     """Those whose rows are new or different."""
 
     @classmethod
     def of_items(cls, numbers: list[int]) -> Self:
-        none = np.zeros(0)
-        return cls(Events.none(), none, Evidence(none, none), np.array(numbers, np.int64))
+        none, changed = np.zeros(0), np.array(numbers, np.int64)
+        return cls(Events.none(), none, Votes.first(0), Evidence(none, none), changed)
 
     @classmethod
     def join(cls, parts: list["ChangeRecord"]) -> "ChangeRecord":
         if len(parts) == 1:
             return parts[0]
-        events, signs, evidence, changed = zip(*parts, strict=True)
-        joined = Evidence._make(map(np.concatenate, zip(*evidence, strict=True)))
-        return cls(Events.join(events), np.concatenate(signs), joined, np.concatenate(changed))
+        events, signs, votes, evidence, changed = zip(*parts, strict=True)
+        return cls(
+            Events.join(events),
+            np.concatenate(signs),
+            Votes.join(votes),
+            Evidence._make(map(np.concatenate, zip(*evidence, strict=True))),
+            np.concatenate(changed),
+        )
 
     def to_bytes(self) -> bytes:
-        columns = (*self.events[:4], self.sign, *self.evidence, self.changed_items)
-        return b"".join([self.events.size.to_bytes(8, "little"), *(c.tobytes() for c in columns)])
+        *previous, partners = self.votes
+        header = np.array([_FORMAT, *partners.shape, len(self.changed_items)])
+        columns = (*self.events, self.sign, *previous, *self.evidence)
+        return b"".join(part.tobytes() for part in (header, *columns, self.changed_items, partners))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        words = np.frombuffer(data, np.int64).copy()
+        buffer = bytearray(data)  # read-only arrays would compile every kernel a second time
+        words = np.frombuffer(buffer, np.int64, len(buffer) // 8)
+        if words[0] != _FORMAT:
+            return cls._from_format_1(words)
+        count, width, changed = words[1:4].tolist()
+        end = 4 + 10 * count
+        whole = words[4:end].reshape(10, count)
+        item, time_us, _, _, code, _, previous_us, previous_of_type_us, _, _ = whole
+        _, _, rating, weight, _, sign, _, _, value, precision = whole.view(np.float64)
+        partners = np.frombuffer(buffer[8 * (end + changed) :], PARTNER).reshape(count, width)
+        return cls(
+            Events(item, time_us, rating, weight, code),
+            sign,
+            Votes(previous_us, previous_of_type_us, partners),
+            Evidence(value, precision),
+            words[end : end + changed],
+        )
+
+    @classmethod
+    def _from_format_1(cls, words: Ints) -> Self:
         end = 1 + 7 * words[0]
         columns = words[1:end].reshape(7, words[0])
         rating, weight, sign, value, precision = columns[2:].view(np.float64)
         events = Events.of(columns[0], columns[1], rating, weight)
-        return cls(events, sign, Evidence(value, precision), words[end:])
+        return cls(events, sign, Votes.first(events.size), Evidence(value, precision), words[end:])

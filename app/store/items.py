@@ -43,6 +43,7 @@ _SAVE = Query(
 )
 _BRIEF = Query(_WITHOUT_METADATA.where(among(_c.number, "numbers")))
 _METADATA = Query(select(_c.number, _c.metadata).where(among(_c.number, "numbers")))
+_WHOLE = Query(select(*_COLUMNS).where(among(_c.number, "numbers")).order_by(_c.number))
 _BRIEF_PAGE = Query(
     _WITHOUT_METADATA.where(_c.number > given("after")).order_by(_c.number).limit(_LOAD_PAGE)
 )
@@ -91,6 +92,13 @@ def save(tx: Transaction, changed: Iterable[Item]) -> None:
 
 def without_metadata(tx: Transaction, item_numbers: Sequence[int]) -> list[Item]:
     return list(map(_item, tx.all(_BRIEF, numbers=list(item_numbers))))
+
+
+def with_content(tx: Transaction, item_numbers: Sequence[int]) -> Iterator[list[Item]]:
+    """Whole items, a page at a time. The numbers are in order, and so are the items."""
+    for start in range(0, len(item_numbers), _METADATA_PAGE):
+        rows = tx.all(_WHOLE, numbers=list(item_numbers[start : start + _METADATA_PAGE]))
+        yield list(map(_item, rows))
 
 
 def all_without_metadata(tx: Transaction) -> Iterator[list[Item]]:

@@ -3,21 +3,21 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from app.domain.values import SECOND_US
-from app.model.items.trends import count_trends
+from app.model.items.state import AllTrends
 from app.model.log import Log
-from app.model.ranking.fit import RankerFit, fit_ranker
-from app.model.ranking.training_set import Tail
 from app.model.ratings.parameters import RatingModel
 from app.model.version import Model
 from app.service.admin.versions import Offset, RatingParameters, Summary, Variances
 from app.settings import Settings
 from app.training import validation
 from app.training.parts import Parts
+from app.training.ranking import Ranking, can_top_up, fit_ranking, takes_long, top_up_ranking
 from app.training.ratings import END_OF_TIME_US, RatingFit, can_resume, fit_ratings
 from app.training.snapshot import Snapshot
 
@@ -36,9 +36,18 @@ class Learned(NamedTuple):
 
 
 def learn(
-    snapshot: Snapshot, parts: Parts, *, last: Learned | None, settings: Settings, report: Report
+    snapshot: Snapshot,
+    parts: Parts,
+    *,
+    last: Learned | None,
+    settings: Settings,
+    report: Report,
+    preview: Callable[[Learned], None] | None = None,
 ) -> Learned:
-    """`last` is the active model. Without it, start from nothing."""
+    """`last` is the active model. Without it, start from nothing.
+
+    If the interest filter will take long, `preview` first gets a model without it.
+    """
     started_s, log, active = time.monotonic(), snapshot.recent, last.model if last else None
     kept = last if last and _is_top_up(last.model, snapshot, settings) else None
     cut_us = END_OF_TIME_US if kept else _cut_us(log)
@@ -48,38 +57,57 @@ def learn(
         cut_us=cut_us,
         active=active,
         settings=settings,
-        progress=lambda share, objective: report("ratings", 0.1 + 0.55 * share, objective),
+        progress=lambda share, objective: report("ratings", 0.1 + 0.3 * share, objective),
     )
-    ranker, figures = _fit_ranker(snapshot, ratings, cut_us, report)
+
+    def progress(stage: str, share: float) -> None:
+        report(stage, 0.4 + 0.55 * share, None)
+
+    def assemble(ranking: Ranking, validated_changes: int) -> Learned:
+        model = _model(snapshot, ratings, ranking, validated_changes)
+        figures = validation.validation_figures(ratings.holdout) if ratings.holdout else {}
+        figures = kept.summary["validation"] if kept else figures | ranking.validation
+        summary = _summary(snapshot, model, ratings, figures, time.monotonic() - started_s)
+        return Learned(model, summary, validation.objection(model, ratings.holdout, active, log))
+
+    budget_s = settings.interest_budget
     if kept:
-        old, figures = kept.model.ranker, kept.summary["validation"]
-        ranker = replace(ranker, weights=old.weights)
-    elif ratings.holdout:
-        figures = validation.validation_figures(ratings.holdout) | figures
+        ranking = top_up_ranking(snapshot, kept.model, budget_s=budget_s, progress=progress)
+        return assemble(ranking, kept.model.validated_changes)
+    fit = partial(fit_ranking, snapshot, ratings, cut_us=cut_us, active=active)
+    if preview and takes_long(snapshot, settings):
+        quick = fit(budget_s=0, progress=lambda stage, _: progress(stage, 0))
+        preview(assemble(quick, 0))  # with no changes validated, so that no run only tops it up
+    return assemble(fit(budget_s=budget_s, progress=progress), snapshot.changes)
+
+
+def _model(snapshot: Snapshot, ratings: RatingFit, ranking: Ranking, validated: int) -> Model:
     statistics = snapshot.statistics
+    if ratings.model.is_trained:
+        statistics = replace(statistics, evidence_sums=np.zeros((2, 0)))
+    trends = AllTrends.count(snapshot.recent, ranking.ranker.scales, snapshot.item_count)
     model = Model(
-        ratings.model,
-        ranker,
-        count_trends(ranker.scales, log.events, snapshot.item_count),
-        replace(statistics, evidence_sums=np.zeros((2, 0)))
-        if ratings.model.is_trained
-        else statistics,
-        kept.model.validated_changes if kept else snapshot.changes,
+        ratings.model, ranking.ranker, trends, statistics, validated, ranking.interest_start
     )
     validation.check_finite(model)
-    summary = Summary(
+    return model
+
+
+def _summary(
+    snapshot: Snapshot, model: Model, ratings: RatingFit, figures: dict[str, float], took_s: float
+) -> Summary:
+    return Summary(
         events=snapshot.events,
         users=snapshot.users,
-        items=int(np.count_nonzero(statistics.item_events)),
+        items=int(np.count_nonzero(snapshot.statistics.item_events)),
         warm_start=ratings.is_warm,
-        training_s=round(time.monotonic() - started_s, 3),
+        training_s=round(took_s, 3),
         objective=ratings.objective,
         validation_iterations=ratings.validation_iterations,
         validation=figures,
         ratings=_parameters(model.ratings) if model.ratings.is_trained else None,
-        ranker_weights=ranker.weights.summary(),
+        ranker_weights=model.ranker.weights.summary(),
     )
-    return Learned(model, summary, validation.objection(model, ratings.holdout, active, log))
 
 
 def _cut_us(log: Log) -> int:
@@ -90,7 +118,8 @@ def _is_top_up(active: Model, snapshot: Snapshot, settings: Settings) -> bool:
     """After few changes the tail is nearly the same, and so is what it would say: hold none out."""
     ratings = int(snapshot.rating_counts.sum())
     is_small = snapshot.changes - active.validated_changes < TOP_UP_SHARE * snapshot.events
-    return is_small and (not ratings or can_resume(active.ratings, ratings, settings))
+    ratings_resume = not ratings or can_resume(active.ratings, ratings, settings)
+    return is_small and ratings_resume and can_top_up(active, snapshot)
 
 
 def nothing_learned() -> Learned:
@@ -108,20 +137,6 @@ def nothing_learned() -> Learned:
         ranker_weights=model.ranker.weights.summary(),
     )
     return Learned(model, summary)
-
-
-def _fit_ranker(snapshot: Snapshot, ratings: RatingFit, cut_us: int, report: Report) -> RankerFit:
-    """The ranker weighs the ratings of a model that has not seen the tail, as serving will."""
-    log, tastes = snapshot.recent, ratings.tastes
-    items = np.zeros((snapshot.item_count, 1))
-    if ratings.holdout:
-        items = ratings.holdout.model.items.means[:-1]
-    tastes = np.zeros((log.size, 0), np.float32) if tastes is None else tastes
-    return fit_ranker(
-        Tail(log, log.events.time_us >= cut_us, items, tastes),
-        seed=0,
-        progress=lambda share: report("ranker", 0.65 + 0.3 * share, None),
-    )
 
 
 def _parameters(model: RatingModel) -> RatingParameters:

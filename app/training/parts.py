@@ -21,7 +21,7 @@ class Parts(Protocol):
 class LocalParts:
     def __init__(self, threads: int | None = None) -> None:
         self._parts: list[Log] = []
-        self._pool = ThreadPoolExecutor(threads or _cores(), thread_name_prefix="smoother")
+        self._pool = ThreadPoolExecutor(threads or cores(), thread_name_prefix="smoother")
 
     def add(self, part: Log) -> None:
         self._parts.append(part)
@@ -35,5 +35,5 @@ class LocalParts:
         self._pool.shutdown(cancel_futures=True)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

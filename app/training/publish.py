@@ -21,15 +21,7 @@ def publish(
     service: Service, lease: Lease, learned: Learned, cursor: feed.Cursor, timeline: Timeline
 ) -> Job:
     """Store the model, make it active, and finish the job. `timeline` is what the run read."""
-    with lease.write() as tx:
-        older = [entry.version for entry in models.versions(tx)]
-    version, chunks = max(older, default=models.UNTRAINED) + 1, models.chunks(learned.model)
-    for number, chunk in enumerate(chunks):
-        with lease.write() as tx:
-            _check_staged(tx, version, chunks[:number])
-            models.stage_chunk(tx, version, number, chunk)
-        time.sleep(_PAUSE_S)
-
+    version, chunks = _stage(lease, learned)
     job, summary = lease.job, dict(learned.summary)
     with lease.write() as tx:
         timeline.check(tx)
@@ -51,6 +43,33 @@ def publish(
     notes = filter(None, [_caveat(learned), _scrub(service.database)])
     with lease.write() as tx:
         return lease.finish(tx, "succeeded", "; ".join(notes) or None, version)
+
+
+def publish_first(
+    service: Service, lease: Lease, learned: Learned, cursor: feed.Cursor, timeline: Timeline
+) -> None:
+    """Give an installation without a model this one, while the job goes on."""
+    if learned.objection:
+        return
+    version, chunks = _stage(lease, learned)
+    with lease.write() as tx:
+        timeline.check(tx)
+        _check_staged(tx, version, chunks)
+        models.add(tx, models.Version(version, service.clock(), cursor, dict(learned.summary)))
+        models.set_control(tx, models.Control(version, schedule_held=False))
+
+
+def _stage(lease: Lease, learned: Learned) -> tuple[int, list[bytes]]:
+    """Store the model's chunks under the next version, which nothing reads yet."""
+    with lease.write() as tx:
+        older = [entry.version for entry in models.versions(tx)]
+    version, chunks = max(older, default=models.UNTRAINED) + 1, models.chunks(learned.model)
+    for number, chunk in enumerate(chunks):
+        with lease.write() as tx:
+            _check_staged(tx, version, chunks[:number])
+            models.stage_chunk(tx, version, number, chunk)
+        time.sleep(_PAUSE_S)
+    return version, chunks
 
 
 def snapshot_number(job: Job) -> int:

@@ -7,14 +7,16 @@ import numpy as np
 
 from app.domain.values import DAY_US
 from app.model.arrays import Ints
+from app.model.content.terms import ItemTerms
 from app.model.histogram import Histogram
-from app.model.log import Log
+from app.model.log import Log, type_code
+from app.model.ranking.training_set import Catalogue
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.item_bias import plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.model.ratings.parts import training_ratings
 from app.model.version import LogStatistics
-from app.store import counters, events, feed, items, users
+from app.store import counters, event_types, events, feed, items, users
 from app.store.database import Database, Transaction
 
 RECENT_EVENTS = 12_000_000
@@ -34,6 +36,9 @@ class Snapshot:
     rating_counts: Ints
     """(items,) Of the ratings that EM reads."""
     recent: Log
+    catalogue: Catalogue
+    values: dict[int, float]
+    """Of the types of event that the site has given one, by code."""
 
     @property
     def events(self) -> int:
@@ -64,9 +69,23 @@ def take_snapshot(
             statistics, user_count = _counted(statistics, log), user_count + log.user_count
             recent.append(log.where(log.events.time_us >= recent_from_us))
             progress(float(statistics.item_events.sum()) / total)
+        catalogue = _catalogue(tx, size)
+        values = {type_code(name): value for name, value in event_types.values(tx).items()}
     if not recent:
         return None
-    return Snapshot(cursor, changes, user_count, statistics, counts, Log.join(recent))
+    return Snapshot(
+        cursor, changes, user_count, statistics, counts, Log.join(recent), catalogue, values
+    )
+
+
+def _catalogue(tx: Transaction, size: int) -> Catalogue:
+    content, born_us = ItemTerms.blank(size), np.full(size, np.iinfo(np.int64).max)
+    for page in items.with_content(tx, range(size)):
+        numbers = [item.number for item in page]
+        content.terms[numbers], content.counts[numbers] = ItemTerms.of(page)
+        listed = [item for item in page if item.available and not item.deleted]
+        born_us[[item.number for item in listed]] = [item.born_us for item in listed]
+    return Catalogue(content, born_us)
 
 
 def _extent(tx: Transaction) -> tuple[int, int]:

@@ -25,7 +25,7 @@ def sweep(service: Service) -> Iterator[int]:
             group = next(users.in_groups(stale, _GROUP_EVENTS))
             histories = events.histories(tx, [user.user_id for user in group])
             model = model or models.load(tx, version)[0]
-        replayed, _ = advance(model, version, histories, {})
+        replayed = advance(model, version, histories, {}).users
         rows = [
             new._replace(revision=old.revision) for new, old in zip(replayed, group, strict=True)
         ]

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from functools import partial
 from typing import NoReturn, cast
 
 from threadpoolctl import threadpool_limits
@@ -20,7 +21,7 @@ from app.store.timeline import RewoundError, Timeline
 from app.training.learn import Learned, learn, nothing_learned
 from app.training.lease import Lease, LeaseLostError, Watch, claim
 from app.training.parts import LocalParts, Parts
-from app.training.publish import publish, snapshot_number, tidy
+from app.training.publish import publish, publish_first, snapshot_number, tidy
 from app.training.schedule import schedule
 from app.training.snapshot import take_snapshot
 from app.training.sweep import sweep
@@ -60,13 +61,22 @@ def _train(service: Service, lease: Lease) -> Job:
     service = service.on_timeline(timeline := Timeline())
     with service.database.snapshot() as tx:
         start_cursor, last = feed.ends(tx), None if lease.job.fresh else _active(tx)
+        is_first = not models.versions(tx)
     with closing(_open_parts(service, lease.job)) as parts:
         snapshot = take_snapshot(
             service.database, parts.add, lambda share: lease.report("reading", 0.1 * share)
         )
         if snapshot is not None:
+            first = partial(
+                publish_first, service, lease, cursor=snapshot.cursor, timeline=timeline
+            )
             learned = learn(
-                snapshot, parts, last=last, settings=service.settings, report=lease.report
+                snapshot,
+                parts,
+                last=last,
+                settings=service.settings,
+                report=lease.report,
+                preview=first if is_first else None,
             )
         elif lease.job.fresh and any(start_cursor):  # everyone has been erased
             learned = nothing_learned()

@@ -11,7 +11,7 @@ from app.api.routing import Route, Routes
 
 KEYS = {"read_key": "r-key", "api_key": "a-key", "admin_key": "ad-key"}
 PUBLIC = re.compile(r"/|/health/.*|/docs.*|/openapi\.json|/dashboard/.*")
-READ = re.compile(r".*/(recommendations|predictions|trending|rank|questions|similar)")
+READ = re.compile(r".*/(recommendations|predictions|trending|rank|questions|similar|together)")
 
 
 def opened_by(api, **headers):

@@ -88,4 +88,5 @@ def test_the_openapi_page_loads_from_here_and_its_examples_work(local):
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
                 name = body["schema"]["$ref"].rpartition("/")[2]
                 (example,) = schema["components"]["schemas"][name]["examples"]
-                local.call(method, url.format(user_id="ann", item_id="m17", name="home"), example)
+                names = {"user_id": "ann", "item_id": "m17", "name": "home", "type": "buy"}
+                local.call(method, url.format(**names), example)

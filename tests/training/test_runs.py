@@ -94,8 +94,8 @@ def test_a_rating_during_training_is_not_lost(api):
     trainer.retrain(api.service, watch=rate_midway)
     api.call("GET", "/health/ready")
     assert sum(trainer.chores(api.service)) == 61
-    assert api.read("users", "ann")["event_count"] == 4
-    assert api.service.serving.item_events.sum() == api.read("admin", "stats")["events"] == 844
+    assert api.read("users", "ann")["event_count"] == 5
+    assert api.service.serving.item_events.sum() == api.read("admin", "stats")["events"] == 845
     assert_states_are_replays(api.service)
     assert sum(trainer.chores(api.service)) == 0
 

@@ -99,6 +99,18 @@ class ListQuery(TrendingQuery, _Rotated, _Unseen):
     pass
 
 
+class _Types(Options):
+    type: list[Id] = _repeatable("Count only events of these types.")
+
+
+class BestSellersQuery(TrendingQuery, _Types):
+    pass
+
+
+class TogetherQuery(SimilarQuery, _Types):
+    pass
+
+
 class QuestionsQuery(_Filtered, _Unseen):
     pass
 
@@ -146,7 +158,7 @@ def list_options(*sources: BaseModel) -> ListOptions:
         name: getattr(source, name)
         for source in sources
         for name in source.model_fields_set
-        if name not in ("events", "item_ids")
+        if name not in ("events", "item_ids", "type")
     }
     return ListOptions(**option_fields(given))
 
@@ -169,9 +181,9 @@ def predict_ratings(service: TheService, body: Pairs) -> Predictions:
 
 
 @routes.add("GET", "/v1/trending", quick=True)
-def list_trending(service: TheService, query: Annotated[TrendingQuery, Query()]) -> ItemList:
-    """The list for nobody in particular."""
-    return recommend.trending(service, list_options(query))
+def list_trending(service: TheService, query: Annotated[BestSellersQuery, Query()]) -> ItemList:
+    """The list for nobody in particular. With `type=purchase`, the best sellers."""
+    return recommend.trending(service, list_options(query), query.type)
 
 
 @routes.add("POST", "/v1/recommendations")
@@ -203,5 +215,13 @@ def list_questions(
 def list_similar(
     service: TheService, item_id: TextId, query: Annotated[SimilarQuery, Query()]
 ) -> ItemList:
-    """Items like this one."""
+    """Items like this one, by their content and by who takes them up. It may be empty."""
     return recommend.similar(service, item_id, list_options(query))
+
+
+@routes.add("GET", "/v1/items/{item_id}/together", quick=True)
+def list_together(
+    service: TheService, item_id: TextId, query: Annotated[TogetherQuery, Query()]
+) -> ItemList:
+    """What people take in the same basket or sitting as this item. It may be empty."""
+    return recommend.together(service, item_id, query.type, list_options(query))

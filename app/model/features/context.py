@@ -11,6 +11,10 @@ RECENT = 48
 """How many of the user's latest items the two averages read."""
 DECAYS = np.array([0.45, 0.93])
 """What is left of an item's weight in the "latest" and the "recent" average after each event."""
+GAINS = np.array([300.0, 100.0], np.float32)
+"""Co-occurrence counts in proportion up to about the inverse of these, and by its log beyond."""
+LATEST, RECENT_AVERAGE, DISLIKED = range(3)
+"""The columns of `Context.attention`."""
 
 
 class Context:
@@ -23,19 +27,24 @@ class Context:
         """The rating model's filtered taste."""
         self.repeat = repeat
         """Whether the user's own items may be listed."""
-        self.attention = _attention(history.entries, DECAYS, RECENT)
-        """(recent, 2) The weight of each of `recent` in the latest and the recent average."""
         self.recent: Ints = history.items[: -RECENT - 1 : -1].astype(np.int64)
         """The user's latest items, latest first."""
-        self.cooccurring = items.learned.cooccurrence.around(self.recent, self.attention)
-        """Their neighbours, each with its two weighted sums of closeness."""
+        knows_scale = items.scales.rating_sd > 0
+        self.attention = _attention(history.entries, DECAYS, items.dislike_below, knows_scale)
+        """(recent, 3) The weight of each of `recent` in the latest and the recent average, and in
+        an average like the second of what the user dislikes."""
+        neighbours, sums = items.neighbours.around(
+            self.recent, self.attention[:, :DISLIKED] * GAINS, own_power=0.5, other_power=0.5
+        )
+        self.cooccurring = neighbours, np.log1p(sums, out=sums)
+        """Their neighbours: how often each comes after the latest, and around the recent."""
 
 
 @kernel
-def _attention(entries: Array, decays: Floats, recent: int) -> Floats32:
+def _attention(entries: Array, decays: Floats, dislike_below: float, knows_scale: bool) -> Floats32:
     """Its readable twin is `plain_attention` in the tests."""
-    count, newest = min(recent, len(entries)), len(entries) - 1
-    attention = np.empty((count, 2), np.float32)
+    count, newest = min(RECENT, len(entries)), len(entries) - 1
+    attention = np.zeros((count, 3), np.float32)
     for c in range(2):
         left, total, start = 1.0, 0.0, 0
         while start < count:
@@ -48,9 +57,16 @@ def _attention(entries: Array, decays: Floats, recent: int) -> Floats32:
             each = (left - after) / ((1 - decays[c]) * places)
             for k in range(start, end):
                 entry = entries[newest - k]
-                attention[k, c] = each * entry["strength"] * entry["liking"]
+                is_disliked = entry["rating"] < dislike_below
+                # Where the model knows the scale, an event's liking has its rating in it already.
+                if not is_disliked or (knows_scale and entry["rating"] > -np.inf):
+                    attention[k, c] = each * entry["strength"] * entry["liking"]
+                if is_disliked and c == RECENT_AVERAGE:
+                    attention[k, DISLIKED] = each * entry["strength"]
                 total += each * entry["strength"]
             left, start = after, end
         for k in range(count):
             attention[k, c] /= total + 1
+            if c == RECENT_AVERAGE:
+                attention[k, DISLIKED] /= total + 1
     return attention

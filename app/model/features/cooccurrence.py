@@ -14,9 +14,9 @@ def compute(context: Context) -> list[Values]:
     items, (neighbours, values) = context.items, context.cooccurring
     if not len(neighbours):
         return []
-    mean = np.ones(len(values), np.float32) @ values / len(items.learned.embeddings)
+    mean = np.ones(len(values), np.float32) @ values / (len(items.learned.embeddings) or np.inf)
     imputed = PerItem(lambda which: mean[:, None] * (1 - items.is_learned[which]))
     return [Sparse(neighbours, values), imputed]
 
 
-GROUP = FeatureGroup(FEATURES, compute)
+GROUP = FeatureGroup(FEATURES, compute, inherited=True)

@@ -26,3 +26,5 @@ class FeatureGroup(NamedTuple):
     features: Sequence[Feature]
     compute: Callable[[Context], Sequence[Values]]
     """Returns terms that add up to the features' values, a row for each feature, in order."""
+    inherited: bool = False
+    """Whether an item that is newer than the model also gets its donors' values."""

@@ -94,4 +94,4 @@ def _add_weighted(
         scores[n] += by_popularity[_level(trends[POPULARITY, n])] + by_age[_level(trends[AGE, n])]
 
 
-GROUP = FeatureGroup(FEATURES, compute)
+GROUP = FeatureGroup(FEATURES, compute, inherited=True)

@@ -22,6 +22,12 @@ FEATURES = (
     Feature("repeat_age", 0.0),
     Feature("repeat_count_trend", 0.0),
     Feature("repeat_chances", 0.0),
+    Feature("repeat_frequency", 0.0),
+    Feature("repeat_wait", 0.0),
+    Feature("repeat_loyalty", 0.0),
+    Feature("repeat_type", 0.5, floor=0.0),
+    Feature("repeat_latest", 0.0),
+    Feature("repeat_disliked", -10.0, ceiling=-8.0),
 )
 
 
@@ -49,6 +55,12 @@ def compute(context: Context) -> list[Values]:
         "repeat_age": trends[AGE],
         "repeat_count_trend": count * (trends[MEDIUM] - trends[POPULARITY]),
         "repeat_chances": np.log1p(visits - entries["first_visit"]),
+        "repeat_frequency": np.minimum(entries["count"] / (visits + 1), 1),
+        "repeat_wait": np.log1p(np.minimum(wait, 100)),
+        "repeat_loyalty": np.log(entries["count"].mean() + 0.1),
+        "repeat_type": items.scales.types.conversion[entries["slot"]],
+        "repeat_latest": missed == 0,
+        "repeat_disliked": entries["rating"] < items.dislike_below,
     }
     values = np.empty((len(own), len(FEATURES)), np.float32)
     for column, feature in enumerate(FEATURES):

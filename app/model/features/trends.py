@@ -20,4 +20,4 @@ def compute(context: Context) -> list[Values]:
     return [PerItem(lambda items: context.items.trends.table[:, items])]
 
 
-GROUP = FeatureGroup(FEATURES, compute)
+GROUP = FeatureGroup(FEATURES, compute, inherited=True)

@@ -1,51 +1,125 @@
 """Everything that features read of items: one model's, brought up to date by later events."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from app.model.arrays import Array, Floats, Floats32, Ints, with_room
+from app.model.content.donors import Donors
+from app.model.content.index import ContentIndex
+from app.model.content.terms import ItemTerms
+from app.model.history import count_votes
+from app.model.items.cooccurrence import SEQUENCE
 from app.model.items.learned import LearnedItems
-from app.model.items.trends import LiveTrends, Trends
-from app.model.log import Events
+from app.model.items.neighbours import Neighbours
+from app.model.items.together import Together
+from app.model.items.trends import POPULARITY, Counted, LiveTrends, Trends, count_trends
+from app.model.items.type_trends import TypeTrends, count_type_trends
+from app.model.log import Events, Log
+from app.model.ratings.filter import NEVER_US
 from app.model.scales import Scales
+from app.model.votes import Votes
+
+
+class AllTrends(NamedTuple):
+    overall: Trends
+    by_type: dict[str, Trends]
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(Trends.empty(), {})
+
+    @classmethod
+    def count(cls, log: Log, scales: Scales, item_count: int) -> Self:
+        overall, typed = _counted(log.events, 1.0, count_votes(log, scales), scales)
+        by_type = count_type_trends(scales, typed, log.events.type, item_count)
+        return cls(count_trends(scales, overall, item_count), by_type)
 
 
 class ItemState:
-    """Changes need a lock; reads may run beside them, and must stay below the `size` they saw."""
+    """Changes need a lock; reads may run beside them, and must stay below the `size` they saw.
+
+    The last of the `size` items is one that nothing is known of.
+    """
 
     def __init__(
-        self, scales: Scales, learned: LearnedItems, trends: Trends, rating_terms: Array
+        self, scales: Scales, learned: LearnedItems, trends: AllTrends, rating_terms: Array
     ) -> None:
         self.scales, self.learned = scales, learned
-        self.trends = LiveTrends(scales, trends)
+        self.trends = LiveTrends(scales, trends.overall)
+        self.type_trends = TypeTrends(scales, trends.by_type)
+        self.neighbours = Neighbours(learned.cooccurrence, SEQUENCE)
+        self.together = Together(learned.together)
+        self.content = ContentIndex(learned.content or ItemTerms.blank(0))
+        self.donors = Donors.none()
         self.rating_terms: Floats32 = rating_terms.astype(np.float32)
         """(items, factors + 1) Each item's rating factors, then its bias."""
         self.embeddings = learned.embeddings.copy()
         self.is_learned = (np.diff(learned.cooccurrence.starts) > 0).astype(np.float32)
         """1 for an item that had co-occurred with another at the retrain."""
+        self.born_us: Ints = np.zeros(0, np.int64)
+        """When each item was published, or joined the catalogue."""
+        self.dislike_below = 0.0
+        """See `dislike_threshold`."""
         self.size = 0
-        self.grow(max(len(trends.born), len(self.embeddings), len(rating_terms)))
+        self.grow(max(len(trends.overall.born), len(self.embeddings), len(rating_terms)) + 1)
+        self._adopt(np.flatnonzero(self.content.vectors.terms[:, 0]))
 
     def grow(self, item_count: int) -> None:
         """Make room for items that nothing is known of."""
         if item_count > self.size:
-            self.trends.grow(item_count)
+            for part in (self.trends, self.type_trends, self.neighbours, self.together):
+                part.grow(item_count)
             self.rating_terms = with_room(self.rating_terms, item_count)
             self.embeddings = with_room(self.embeddings, item_count)
             self.is_learned = with_room(self.is_learned, item_count)
+            self.born_us = with_room(self.born_us, item_count)
             self.size = item_count
 
-    def add(self, events: Events, sign: Floats) -> None:
+    def add(self, events: Events, sign: Floats, votes: Votes) -> None:
         """Count events (sign 1), or take them back (sign -1)."""
-        self.grow(int(events.item.max(initial=-1)) + 1)
-        self.trends.add(events.item, events.time_us, sign * self.scales.event_weights(events))
+        self.grow(int(events.item.max(initial=-1)) + 2)
+        overall, typed = _counted(events, sign, votes, self.scales)
+        self.trends.add(overall)
+        self.type_trends.add(typed, events.type)
+        if votes.partners.size:
+            first_vote = overall.vote * (votes.previous_us == NEVER_US)
+            every = np.ones(votes.partners.shape, np.bool_)
+            self.neighbours.add(events.item, first_vote, votes.partners, every)
+            self.together.add(events, overall.vote, votes)
 
-    def adopt(self, items: Ints, peers: Ints, factors: Floats) -> None:
-        """Place items that the retrain did not see among their peers, such as their category."""
-        self.rating_terms[items, :-1] = factors
-        known = self.embeddings[peers[self.is_learned[peers] > 0]]
-        self.embeddings[items] = known.mean(axis=0) if len(known) else 0
+    def describe(self, items: Ints, terms: ItemTerms) -> Ints:
+        """Set these items' content. Returns the items whose donors may have changed."""
+        self.grow(int(items.max(initial=-1)) + 2)
+        return self._adopt(self.content.put(items, terms))
+
+    def _adopt(self, changed: Ints) -> Ints:
+        """Give the unlearned among these their donors, and the mean of their embeddings."""
+        unlearned = np.sort(changed[self.is_learned[changed] == 0])
+        if self.learned.content is None or not len(self.learned.embeddings) or not len(unlearned):
+            return unlearned[:0]
+        found = Donors.find(self.content.vectors, unlearned, self.is_learned > 0)
+        self.embeddings[np.setdiff1d(unlearned, found.items)] = 0
+        self.embeddings[found.items] = found.blend(self.embeddings)
+        self.donors = self.donors.replaced(unlearned, found)
+        return unlearned
+
+    def people(self, item_count: int) -> Floats:
+        """How many have had each item."""
+        return self.trends.sums[POPULARITY, :item_count]
 
     def directions(self, items: Ints) -> Floats32:
         """(items, dimensions) Their embeddings at unit length, or zero where nothing is known."""
         found = self.embeddings[items]
         return np.asarray(found / np.maximum(np.linalg.norm(found, axis=1, keepdims=True), 1e-12))
+
+
+def _counted(
+    events: Events, sign: Floats | float, votes: Votes, scales: Scales
+) -> tuple[Counted, Counted]:
+    """For the trends of all events, and for those of each type, where a return counts in full."""
+    weighed, item, time_us = scales.weigh(events), events.item, events.time_us
+    return (
+        Counted(item, time_us, votes.previous_us, sign * weighed.vote),
+        Counted(item, time_us, votes.previous_of_type_us, sign * np.minimum(weighed.strength, 1)),
+    )

@@ -1,4 +1,7 @@
-"""Decayed counts of each item's events.
+"""Decayed counts of the people who have had each item.
+
+A person's further events with an item only make up what their earlier ones have lost by decay, so
+one person never counts for more than one.
 
 Trends do not decay by the wall clock, but as later events arrive, and a silence of any length
 counts as at most one half-life. One event after a long pause is then just one more event.
@@ -8,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import Floats, Floats32, Ints, with_room
+from app.model.arrays import Array, Floats, Floats32, Ints, with_room
 from app.model.compiled import kernel
-from app.model.log import Events
+from app.model.ratings.filter import NEVER_US
 from app.model.scales import HALF_LIVES, Scales
 
 NOW, SHORT, MEDIUM, LONG, POPULARITY, ESTABLISHED, SURGE, AGE = range(8)
@@ -26,22 +29,38 @@ _ROUNDING = 1e-9
 
 class Trends(NamedTuple):
     sums: Floats
-    """(HALF_LIVES + 1, items) Event weights decayed by each half-life, then not decayed."""
+    """(HALF_LIVES + 1, items) Votes decayed by each half-life, then not decayed."""
     born: Floats
     """(items,) The clock at each item's first event; 0, the oldest, for an item without one."""
     clock: float
     """Shortest half-lives gone by since the first event."""
     newest_us: int
 
+    @classmethod
+    def empty(cls, item_count: int = 0, start_us: int = 0) -> "Trends":
+        return cls(np.zeros((HALF_LIVES + 1, item_count)), np.zeros(item_count), 0.0, start_us)
 
-def count_trends(scales: Scales, events: Events, item_count: int) -> Trends:
+
+class Counted(NamedTuple):
+    """Events as trends read them."""
+
+    item: Ints
+    time_us: Ints
+    previous_us: Ints
+    """See `Votes`."""
+    vote: Floats
+    """A negative vote takes an event back."""
+
+    def take(self, which: Array) -> "Counted":
+        return Counted._make([column[which] for column in self])
+
+
+def count_trends(scales: Scales, events: Counted, item_count: int) -> Trends:
     """The trends after these events, which may come in any order."""
     item_count = max(item_count, int(events.item.max(initial=-1)) + 1)
-    start_us = int(events.time_us.min()) if events.size else 0
-    nothing = Trends(np.zeros((HALF_LIVES + 1, item_count)), np.zeros(item_count), 0.0, start_us)
-    live = LiveTrends(scales, nothing)
-    in_order = events.take(np.argsort(events.time_us))
-    live.add(in_order.item, in_order.time_us, scales.event_weights(in_order))
+    start_us = int(events.time_us.min()) if len(events.item) else 0
+    live = LiveTrends(scales, Trends.empty(item_count, start_us))
+    live.add(events.take(np.argsort(events.time_us, kind="stable")))
     live.refresh()
     return Trends(live.sums, live.born, live.clock, live.newest_us)
 
@@ -56,14 +75,17 @@ class LiveTrends:
         self.clock, self.newest_us = trends.clock, trends.newest_us
         self.refresh()
 
-    def add(self, item: Ints, time_us: Ints, weight: Floats) -> None:
-        """A negative weight takes an event back."""
+    def add(self, events: Counted) -> None:
         state = (self.sums, self.born, self._growth, self.clock, self.newest_us)
-        self.clock, self.newest_us = _add(*state, self._half_lives_us, item, time_us, weight)
+        self.clock, self.newest_us = _add(*state, self._half_lives_us, events)
         if self._growth[NOW] > _REFRESH_GROWTH:
             self.refresh()
         else:
-            self.table[:, item] = self.describe(item)
+            self.table[:, events.item] = self.describe(events.item)
+
+    def counts(self, item_count: int) -> Floats:
+        """(HALF_LIVES + 1, items) The sums as they stand now."""
+        return self.sums[:, :item_count] / self._growth[:, None]
 
     def refresh(self) -> None:
         self.sums /= self._growth[:, None]
@@ -95,11 +117,10 @@ def _add(
     clock: float,
     newest_us: int,
     half_lives_us: Floats,
-    item: Ints,
-    time_us: Ints,
-    weight: Floats,
+    events: Counted,
 ) -> tuple[float, int]:
     """Its readable twin is `plain_trends` in the tests."""
+    item, time_us, previous_us, weight = events
     for e in range(len(item)):
         if weight[e] > 0 and time_us[e] > newest_us:
             gap_us = time_us[e] - newest_us
@@ -112,7 +133,8 @@ def _add(
                     growth[h] = 1.0
 
         i, late_us = item[e], max(newest_us - time_us[e], 0)
-        total = sums[POPULARITY, i] + weight[e]
+        is_first = previous_us[e] == NEVER_US
+        total = sums[POPULARITY, i] + weight[e] * is_first
         if total <= _ROUNDING * abs(weight[e]):
             total = born[i] = 0.0
         elif sums[POPULARITY, i] == 0:
@@ -120,6 +142,8 @@ def _add(
         sums[POPULARITY, i] = total
         for h in range(HALF_LIVES):
             left = 0.5 ** (late_us / half_lives_us[h]) if late_us else 1.0
+            if not is_first:
+                left *= 1 - 0.5 ** (max(time_us[e] - previous_us[e], 0) / half_lives_us[h])
             # An event taken back across a silence had decayed less than its age says.
             sums[h, i] = min(max(sums[h, i] + weight[e] * left * growth[h], 0.0), total * growth[h])
     return clock, newest_us

@@ -56,7 +56,8 @@ class Choices(NamedTuple):
         matrix = FeatureMatrix(visit.context)
         scores = matrix.scores(shares @ weights)
         scores[visit.unrankable()] = -np.inf
-        hits = visit.liked[scores[visit.liked] > -np.inf][:MAX_CHOSEN]
+        rankable = np.flatnonzero(scores[visit.liked] > -np.inf)[:MAX_CHOSEN]
+        hits, gains = visit.liked[rankable], visit.gains[rankable]
         if not len(hits):
             return
         scores[hits] = -np.inf
@@ -64,5 +65,5 @@ class Choices(NamedTuple):
         count = len(hits) + len(negatives)
         self.features[row, :, :count] = matrix.at(np.concatenate([hits, negatives]))
         self.log_count[row, : len(hits)], self.log_count[row, len(hits) : count] = 0, log_count
-        self.chosen[row, : len(hits)] = 1 / len(hits)
+        self.chosen[row, : len(hits)] = gains / gains.sum()
         self.importance[row], self.liked_count[row] = visit.importance, len(visit.liked)

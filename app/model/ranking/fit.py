@@ -1,14 +1,15 @@
 """Fitting a ranker to a log."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from app.model.arrays import Floats
+from app.model.interest.parameters import InterestModel
 from app.model.items.learned import LearnedItems
 from app.model.ranking.choices import Choices
+from app.model.ranking.evidence import learn_evidence
 from app.model.ranking.logit import Gaussian, fit_weights, log_losses
 from app.model.ranking.ranker import Ranker
 from app.model.ranking.top_refit import top_choices
@@ -21,6 +22,8 @@ _HALF_WEIGHT_VISITS = 50
 _PILOT_VISITS = 300
 """Negatives are drawn by the default weights at first, and then by a fit to this many visits."""
 
+Progress = Callable[[float], None]
+
 
 class RankerFit(NamedTuple):
     ranker: Ranker
@@ -28,27 +31,28 @@ class RankerFit(NamedTuple):
     """`log_loss` of the choices that the weights were fitted to, if there were any."""
 
 
-def fit_ranker(tail: Tail, *, seed: int, progress: Callable[[float], None]) -> RankerFit:
-    """Fit the weights on the held-out events, and learn the items from all.
+def fit_ranker(
+    tail: Tail, scales: Scales, *, interest: InterestModel, seed: int, progress: Progress
+) -> RankerFit:
+    """Fit the weights and the scales on the held-out events, and learn the items from all.
 
-    Where all events are held out, or none, the weights keep their defaults.
+    `interest` has not seen those events; the ranker comes back without one. Where all events are
+    held out, or none, the weights keep their defaults.
     """
-    log, item_count, ranker = tail.log, len(tail.rating_terms), Ranker.untrained()
-    if log.size == 0:
-        return RankerFit(ranker, {})
-    random, scales = np.random.default_rng(seed), Scales.measure(log)
-    weights, validation = ranker.weights, {}
+    log, content, random = tail.log, tail.catalogue.content, np.random.default_rng(seed)
+    weights, validation = Weights.default(), {}
     if tail.is_held_out.any() and not tail.is_held_out.all():
-        early = LearnedItems.learn(log.where(~tail.is_held_out), scales, item_count, random)
+        early = LearnedItems.learn(log.where(~tail.is_held_out), scales, content, random)
+        scales = learn_evidence(log, tail.is_held_out, early.embeddings, scales)
         progress(0.2)
-        replay = Replay(replace(ranker, scales=scales, items=early), tail, random)
+        replay = Replay(Ranker(scales, early._replace(interest=interest), weights), tail, random)
         choices = collect_choices(replay, random)
         progress(0.6)
         if choices.importance.any():
             weights, validation = _fit(choices)
         del early, replay, choices
     progress(0.8)
-    items = LearnedItems.learn(log, scales, item_count, random)
+    items = LearnedItems.learn(log, scales, content, random)
     progress(1.0)
     return RankerFit(Ranker(scales, items, weights), validation)
 

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from app.model.arrays import Array, Floats, Floats32, Ints, Mask
+from app.model.content.terms import ItemTerms
 from app.model.features.context import Context
-from app.model.history import UserHistory
-from app.model.items.state import ItemState
-from app.model.items.trends import POPULARITY, count_trends
+from app.model.history import UserHistory, count_votes
+from app.model.items.state import AllTrends, ItemState
 from app.model.log import Log
 from app.model.ranking.ranker import Ranker
+from app.model.ratings.parameters import Scale
+from app.model.scales import dislike_threshold
 
 MAX_VISITS = 4000
 USER_CAP, USER_SHARE = 100, 0.05
@@ -19,6 +21,16 @@ USER_CAP, USER_SHARE = 100, 0.05
 MIN_UNKNOWN_SHARE = 0.1
 """Where newcomers are rarer than this, other visits are fitted as if they were newcomers'. The
 list for nobody would otherwise get weights that lean on the personal features."""
+BASKET_SHARE, _MAX_REVEALED = 0.4, 4
+"""In a log of baskets, this share are also fitted from their first few items to the rest."""
+UNTIMED_SHARE = 0.2
+"""The share of each user's events that is held out where times do not tell them apart."""
+
+
+class Catalogue(NamedTuple):
+    content: ItemTerms
+    born_us: Ints
+    """(items,) From when each could be listed."""
 
 
 class Tail(NamedTuple):
@@ -26,23 +38,42 @@ class Tail(NamedTuple):
 
     log: Log
     is_held_out: Mask
+    catalogue: Catalogue
     rating_terms: Array
     """(items, factors + 1)"""
     tastes: Floats32
     """(events, factors) The user's filtered taste before each event's visit."""
 
 
+def hold_out(log: Log, cut_us: int) -> Mask:
+    """The events from this time on. If a tenth of the log has that very time, as after the import
+    of a file without times, only the last few of each user's events at it."""
+    is_at_cut = log.events.time_us == cut_us
+    if np.count_nonzero(is_at_cut) <= 0.1 * log.size:
+        return log.events.time_us >= cut_us
+    user = log.users()[is_at_cut]
+    counts = np.bincount(user)
+    from_end = np.cumsum(counts)[user] - np.arange(len(user))
+    is_held_out = log.events.time_us > cut_us
+    is_held_out[is_at_cut] = from_end <= np.round(UNTIMED_SHARE * counts[user])
+    return is_held_out
+
+
 class Visit(NamedTuple):
     context: Context
     """As it stood just before the visit. It holds only until the next visit is asked for."""
     liked: Ints
+    gains: Floats
+    """See `Scales.gains`."""
     importance: float
 
     def unrankable(self) -> Ints:
-        """Items with no event yet, and the user's own that are too old to have repeat features."""
-        context, (items, entries, _) = self.context, self.context.history
-        unseen = np.flatnonzero(context.items.trends.sums[POPULARITY, : context.size] == 0)
-        return np.concatenate([unseen, items[: len(items) - len(entries)]])
+        """Items that nobody could know of yet, and the user's own that have no repeat features."""
+        items, history = self.context.items, self.context.history
+        is_unknown, adopted = items.people(self.context.size) == 0, items.donors.items
+        is_unknown[adopted[items.born_us[adopted] < self.context.at_us]] = False
+        forgotten = history.items[: len(history.items) - len(history.entries)]
+        return np.concatenate([np.flatnonzero(is_unknown), forgotten])
 
 
 class Replay:
@@ -51,49 +82,76 @@ class Replay:
     def __init__(self, ranker: Ranker, tail: Tail, random: np.random.Generator) -> None:
         self._ranker, self._tail, log = ranker, tail, tail.log
         held = np.flatnonzero(tail.is_held_out)
-        self._order = order = held[np.argsort(log.events.time_us[held], kind="stable")]
+        by_time = np.argsort(log.events.time_us[held], kind="stable")
+        self._order = order = held[by_time]
         self._events, self._user = log.events.take(order), log.users()[order]
-        self._liked = ranker.scales.liked(self._events)
+        self._votes = count_votes(log, ranker.scales, tail.is_held_out).take(by_time)
+        self._gains = ranker.scales.gains(self._events)
         self._begins, self._ends, self._importance = _pick_visits(
-            self._user, self._events.time_us, self._liked, random
+            self._user, self._events.time_us, self._gains, random
         )
+        count = len(self._begins)
         is_newcomer = order[self._begins] == log.starts[self._user[self._begins]]
-        lacking = MIN_UNKNOWN_SHARE - np.count_nonzero(is_newcomer) / max(len(self), 1)
-        self._as_unknown = random.random(len(self)) < lacking
+        lacking = MIN_UNKNOWN_SHARE - np.count_nonzero(is_newcomer) / max(count, 1)
+        self._as_unknown = random.random(count) < lacking
+        is_completed = random.random(count) < BASKET_SHARE * ranker.scales.basket_share
+        revealed = random.integers(1, _MAX_REVEALED + 1, count)
+        self._revealed = is_completed * np.minimum(revealed, (self._ends - self._begins) // 2)
+        self._is_anonymous = random.random(count) < 0.5
 
     def __len__(self) -> int:
-        return len(self._begins)
+        return len(self._begins) + int(np.count_nonzero(self._revealed))
 
     def __iter__(self) -> Iterator[Visit]:
-        ranker, (log, is_held_out, rating_terms, tastes) = self._ranker, self._tail
-        trends = count_trends(ranker.scales, log.events.take(~is_held_out), len(rating_terms))
-        items = ItemState(ranker.scales, ranker.items, trends, rating_terms)
+        ranker, log, tastes = self._ranker, self._tail.log, self._tail.tastes
+        items, nobody, counted = self._items_at_cut(), ranker.empty_history(), 0
         known: dict[int, tuple[UserHistory, int]] = {}
-        nobody, counted = ranker.empty_history(), 0
         for n, (begin, end) in enumerate(zip(self._begins, self._ends, strict=True)):
-            items.add(self._events.take(slice(counted, begin)), np.ones(begin - counted))
+            since = slice(counted, begin)
+            items.add(self._events.take(since), np.ones(begin - counted), self._votes.take(since))
             first, user, counted = self._order[begin], self._user[begin], begin
             history, taste = nobody, np.zeros_like(tastes[first])
             if not self._as_unknown[n]:
                 history, done = known.get(user) or (nobody, log.starts[user])
-                history = ranker.history_after(history, log.events.take(slice(done, first)))
+                history, _ = ranker.history_after(history, log.events.take(slice(done, first)))
                 known[user], taste = (history, first), tastes[first]
-            context = Context(items, history, taste, int(log.events.time_us[first]), repeat=True)
-            liked = self._events.item[begin:end][self._liked[begin:end]]
-            yield Visit(context, liked, self._importance[n])
+            at_us = int(log.events.time_us[first])
+            yield self._visit(Context(items, history, taste, at_us, repeat=True), begin, end, n)
+            if (middle := begin + self._revealed[n]) > begin:
+                if self._is_anonymous[n]:
+                    history, taste = nobody, np.zeros_like(taste)
+                history, _ = ranker.history_after(history, self._events.take(slice(begin, middle)))
+                yield self._visit(
+                    Context(items, history, taste, at_us, repeat=True), middle, end, n
+                )
+
+    def _items_at_cut(self) -> ItemState:
+        ranker, (log, is_held_out, catalogue, rating_terms, _) = self._ranker, self._tail
+        trends = AllTrends.count(log.where(~is_held_out), ranker.scales, len(rating_terms))
+        items = ItemState(ranker.scales, ranker.items, trends, rating_terms)
+        items.born_us[: len(catalogue.born_us)] = catalogue.born_us
+        if len(ratings := log.rated().events.rating):
+            items.dislike_below = dislike_threshold(Scale.measure(ratings))
+        return items
+
+    def _visit(self, context: Context, begin: int, end: int, number: int) -> Visit:
+        liked = begin + np.flatnonzero(self._gains[begin:end])
+        return Visit(
+            context, self._events.item[liked], self._gains[liked], self._importance[number]
+        )
 
 
 def _pick_visits(
-    user: Ints, time_us: Ints, liked: Mask, random: np.random.Generator
+    user: Ints, time_us: Ints, gains: Floats, random: np.random.Generator
 ) -> tuple[Ints, Ints, Floats]:
     """Where about `MAX_VISITS` visits that liked something begin and end, and their importance."""
     begins = np.flatnonzero(np.append(True, (np.diff(time_us) != 0) | (np.diff(user) != 0)))
-    ends = np.append(begins[1:], len(user))
-    useful = np.logical_or.reduceat(liked, begins)
-    begins, ends = begins[useful], ends[useful]
+    ends, gain = np.append(begins[1:], len(user)), np.maximum.reduceat(gains, begins)
+    begins, ends, gain = begins[gain > 0], ends[gain > 0], gain[gain > 0]
     who = user[begins]
     visits = np.bincount(who, minlength=1)
-    importance = np.minimum(1, max(USER_CAP, USER_SHARE * (len(who) - visits.max())) / visits[who])
+    cap = max(USER_CAP, USER_SHARE * (len(who) - visits.max()))
+    importance = gain * np.minimum(1, cap / visits[who])
     if len(who) <= MAX_VISITS:
         return begins, ends, importance
     chance = np.minimum(importance * MAX_VISITS / importance.sum(), 1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.model.arrays import Floats, Ints, with_room
+from app.model.content.donors import Donors
 from app.model.ratings.calibration import Uncalibrated
 from app.model.ratings.filter import Forecasts, RatingStates, forecast
 from app.model.ratings.item_bias import Evidence, track_biases
@@ -80,6 +81,14 @@ class Predictor:
         means[items] = start
         self._track(items)
         return start[:-1]
+
+    def inherit(self, items: Ints, donors: Donors) -> Floats:
+        """Start items that training never saw from their donors, if any. Returns their factors."""
+        means = self._model.items.means
+        means[items] = means[-1]
+        means[donors.items] = donors.blend(means)
+        self._track(items)
+        return means[items, :-1]
 
     def _track(self, items: Ints) -> None:
         precision, weighted = self._sums[:, items]

@@ -12,12 +12,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from app.domain.values import DAY_US
-from app.model.arrays import Ints
+from app.model.arrays import Ints, Mask
+from app.model.history import count_votes
 from app.model.log import Events
 from app.model.ratings.calibration import Z_90
 from app.model.ratings.filter import Forecasts, filter_log, prior_states
 from app.model.ratings.item_bias import Evidence, filtered_evidence, plain_evidence
 from app.model.ratings.parameters import RatingModel
+from app.model.scales import Scales
+from app.model.votes import Votes
 from app.service.core import Commit
 from app.service.events import attribution
 from app.service.state.serving import ServingState
@@ -41,12 +44,14 @@ class Change:
 
 def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Errors:
     """Returns how well the added ratings had been predicted."""
-    tx, model = commit.tx, serving.model.ratings
+    tx, model, scales = commit.tx, serving.model.ratings, serving.model.ranker.scales
     record = [ChangeRecord.of_items(change.new_items)] if change.new_items else []
     if change.removed:
         old = events.histories(tx, {event.user_id for event in change.removed})
         forecasts = filter_log(model, old.log, prior_states(model, old.log.user_count))
-        record.append(record_of(model, *_picked(old, forecasts, change.removed), sign=-1.0))
+        is_removed = _among(old, change.removed)
+        votes = count_votes(old.log, scales, is_removed)
+        record.append(record_of(model, *_picked(old, forecasts, is_removed), votes, sign=-1.0))
     events.remove(tx, change.removed)
     events.add(tx, change.added)
     attribution.follow_events(commit, added=change.added, removed=change.removed)
@@ -55,16 +60,25 @@ def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Er
     appended = [event for event in change.added if event.user_id not in replayed]
     histories = events.histories(tx, replayed, then=appended)
     starts = {user_id: user for user_id, user in change.users.items() if user_id not in replayed}
-    rows, forecasts = advance(serving.model, serving.version, histories, starts)
+    rows, forecasts, votes = advance(serving.model, serving.version, histories, starts)
     _save_users(commit, [*rows, *map(User, replayed.difference(histories.user_ids))])
 
-    added, forecasts = _picked(histories, forecasts, change.added)
-    _announce(commit, ChangeRecord.join([*record, record_of(model, added, forecasts, sign=1.0)]))
+    added = histories.log.events
+    if replayed:  # their events come first
+        is_added = _among(histories, change.added)
+        is_replayed = np.arange(added.size) < added.size - len(appended)
+        votes = Votes.join([count_votes(histories.log, scales, is_added & is_replayed), votes])
+        added, forecasts = _picked(histories, forecasts, is_added)
+    record.append(record_of(model, added, forecasts, votes, sign=1.0))
+    _announce(commit, ChangeRecord.join(record))
     return _errors(serving, added, forecasts)
 
 
 def revise_lazily(commit: Commit, change: Change) -> None:
-    """For imports: drop the states, which are then replayed when touched or swept."""
+    """For imports: drop the states, which are then replayed when touched or swept.
+
+    An event's vote allows for the user's others in this change alone, until the next retrain.
+    """
     events.remove(commit.tx, change.removed)
     events.add(commit.tx, change.added)
     attribution.follow_events(commit, added=change.added, removed=change.removed)
@@ -82,7 +96,8 @@ def revise_lazily(commit: Commit, change: Change) -> None:
             )
         value, precision = plain_evidence(RatingModel.untrained(), log.events)
         signs = np.full(log.size, float(sign))
-        record.append(ChangeRecord(log.events, signs, Evidence(value, sign * precision), _NO_ITEMS))
+        votes, evidence = count_votes(log, Scales.default()), Evidence(value, sign * precision)
+        record.append(ChangeRecord(log.events, signs, votes, evidence, _NO_ITEMS))
     _save_users(commit, list(rows.values()))
     _announce(commit, ChangeRecord.join(record))
 
@@ -97,26 +112,26 @@ def _needing_replay(change: Change, version: int) -> set[str]:
     return replayed
 
 
-def _picked(
-    histories: Histories, forecasts: Forecasts, wanted: Sequence[StoredEvent]
-) -> tuple[Events, Forecasts]:
-    log = histories.log
-    if len(wanted) == log.size:
-        return log.events, forecasts
-    named, user_of = {event[:2] for event in wanted}, log.users()
-    maybe = np.flatnonzero(np.isin(histories.keys, [event.key for event in wanted]))
-    is_named = [(histories.user_ids[user_of[n]], histories.keys[n]) in named for n in maybe]
-    keep = maybe[np.array(is_named, np.bool_)]
-    return log.events.take(keep), Forecasts._make(column[keep] for column in forecasts)
+def _among(histories: Histories, wanted: Sequence[StoredEvent]) -> Mask:
+    if len(wanted) == histories.log.size:
+        return np.ones(len(wanted), np.bool_)
+    named, user_of = {event[:2] for event in wanted}, histories.log.users()
+    found = np.isin(histories.keys, [event.key for event in wanted])
+    for n in np.flatnonzero(found):  # two users' events can have one key
+        found[n] = (histories.user_ids[user_of[n]], histories.keys[n]) in named
+    return found
+
+
+def _picked(histories: Histories, forecasts: Forecasts, keep: Mask) -> tuple[Events, Forecasts]:
+    return histories.log.events.take(keep), Forecasts._make(column[keep] for column in forecasts)
 
 
 def record_of(
-    model: RatingModel, moved: Events, forecasts: Forecasts, *, sign: float
+    model: RatingModel, moved: Events, forecasts: Forecasts, votes: Votes, *, sign: float
 ) -> ChangeRecord:
     value, precision = filtered_evidence(model, moved, forecasts)
-    return ChangeRecord(
-        moved, np.full(moved.size, sign), Evidence(value, sign * precision), _NO_ITEMS
-    )
+    evidence = Evidence(value, sign * precision)
+    return ChangeRecord(moved, np.full(moved.size, sign), votes, evidence, _NO_ITEMS)
 
 
 def _save_users(commit: Commit, rows: list[User]) -> None:

@@ -19,8 +19,8 @@ from app.service.pace import leave_event_loop
 
 _MIN_POOL = 100
 
-Score = Callable[[], Array]
-"""Returns a new array with a score for every item. Minus infinity leaves an item out."""
+Score = Callable[[int], Array]
+"""Returns a new array with the scores of so many items. Minus infinity leaves an item out."""
 Rerank = Callable[[Ints, Floats], tuple[list[int], Floats]]
 """Given the best candidates and their scores: the positions that make the page, and theirs."""
 
@@ -46,7 +46,7 @@ def make_list(
 
     left_out = ineligible(service, who, options, shown, size)
 
-    scores = score()[:size] if score else score_items(who, options, size, service.clock())
+    scores = score(size) if score else score_items(who, options, size, service.clock())
     rotate(service, who, options, scores, index.numbers)
     scores[left_out] = -np.inf
 

@@ -1,12 +1,17 @@
 """The kinds of list. Each says whom it is for and what differs, and calls the pipeline."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from app.domain.events import Event
 from app.model.arrays import Array, Floats, Ints
+from app.model.items.similarity import similarities
+from app.model.items.trends import POPULARITY
+from app.model.items.type_trends import TRENDING
+from app.model.log import type_code
 from app.model.reranking.questions import most_telling
 from app.model.reranking.top import rounded
 from app.service.catalogue import find_item
@@ -14,13 +19,13 @@ from app.service.core import Service
 from app.service.lists.eligibility import eligible_among
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import ListOptions
-from app.service.lists.pipeline import make_list
+from app.service.lists.pipeline import Score, make_list
 from app.service.lists.rotation import rotate
-from app.service.lists.scores import score_items
+from app.service.lists.scores import boosted, score_items
 from app.service.lists.variants import with_variant
 from app.service.lists.viewer import basket_viewer, user_viewer, viewer
+from app.service.state.serving import ServingState
 
-_CATEGORY_SIMILARITY = 0.2
 _FAMILIARITY_POWER = 0.25
 
 
@@ -29,8 +34,19 @@ def for_user(service: Service, user_id: str, options: ListOptions) -> ItemList:
     return make_list(service, user_viewer(service, user_id, options), options)
 
 
-def trending(service: Service, options: ListOptions) -> ItemList:
-    return make_list(service, viewer(service, service.serving, None, None, options), options)
+def trending(service: Service, options: ListOptions, types: Collection[str] = ()) -> ItemList:
+    """With `types`, only the items that have had such events, and by those alone."""
+    who = viewer(service, service.serving, None, None, options)
+
+    def score(size: int) -> Array:
+        counts = who.serving.item_state.type_trends.counts(map(type_code, types), size)
+        if options.rank_by == "relevance":
+            scores = boosted(who, np.log(TRENDING @ counts + 1e-9), service.clock())
+        else:
+            scores = score_items(who, options, size, service.clock())
+        return np.where(counts[POPULARITY] > 0, scores, -np.inf)
+
+    return make_list(service, who, options, score=score if types else None)
 
 
 def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) -> ItemList:
@@ -64,8 +80,8 @@ def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:
     who = user_viewer(service, user_id, options)
     model, counts = who.serving.model.ratings, who.serving
 
-    def popularity() -> Array:
-        return np.log1p(np.maximum(counts.item_events, 0))
+    def popularity(size: int) -> Array:
+        return np.log1p(np.maximum(counts.item_events[:size], 0))
 
     def rerank(candidates: Ints, scores: Floats) -> tuple[list[int], Floats]:
         familiarity = np.exp(_FAMILIARITY_POWER * (scores - scores.max()))
@@ -75,15 +91,26 @@ def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:
 
 
 def similar(service: Service, item_id: str, options: ListOptions) -> ItemList:
-    """By who takes them up; shared categories add a little, and decide before any training."""
     serving, item = find_item(service, item_id)
-    index, items = serving.item_index, serving.item_state
+    score = partial(similarities, serving.item_state, item)
+    return _beside(service, serving, item, options, score)
 
-    def similarity() -> Array:
-        scores = items.embeddings @ items.directions(np.array([item]))[0]
-        for members in (each := list(map(index.members, index.categories[item]))):
-            scores[members[members < len(scores)]] += _CATEGORY_SIMILARITY / len(each)
-        return scores
 
+def together(
+    service: Service, item_id: str, types: Collection[str], options: ListOptions
+) -> ItemList:
+    """By the number of people who had both in one sitting, by events of any of these types."""
+    serving, item = find_item(service, item_id)
+
+    def score(size: int) -> Array:
+        counts = serving.item_state.together.counts(item, set(map(type_code, types)), size)
+        return np.where(counts > 0, counts, np.float32(-np.inf))
+
+    return _beside(service, serving, item, options, score)
+
+
+def _beside(
+    service: Service, serving: ServingState, item: int, options: ListOptions, score: Score
+) -> ItemList:
     who = viewer(service, serving, None, None, options)._replace(seen=np.array([item]))
-    return make_list(service, who, options, score=similarity)
+    return make_list(service, who, options, score=score)

@@ -17,10 +17,15 @@ def score_items(who: Viewer, options: ListOptions, size: int, now_us: int) -> Ar
         scores = _drawn_scores(who, options, size)
     else:
         scores = _expected_scores(who, options, size)
-    if who.serving.item_index.has_boosts and options.rank_by == "relevance":
-        boosted, log_boosts = who.serving.item_index.boosts(now_us)
-        scores[boosted[boosted < size]] += log_boosts[boosted < size]
-    return scores
+    return boosted(who, scores, now_us) if options.rank_by == "relevance" else scores
+
+
+def boosted(who: Viewer, log_odds: Array, now_us: int) -> Array:
+    """Adds the boosts in place."""
+    if who.serving.item_index.has_boosts:
+        items, log_boosts = who.serving.item_index.boosts(now_us)
+        log_odds[items[items < len(log_odds)]] += log_boosts[items < len(log_odds)]
+    return log_odds
 
 
 def _expected_scores(who: Viewer, options: ListOptions, size: int) -> Array:

@@ -85,7 +85,7 @@ def basket_viewer(service: Service, basket: Sequence[Event], options: ListOption
         )
         for key, event in known.items()
     )
-    visitor = next(iter(advance(serving.model, serving.version, history, {})[0]), None)
+    visitor = next(iter(advance(serving.model, serving.version, history, {}).users), None)
     who = viewer(service, serving, None, visitor, replace(options, at_us=at_us))
     if options.seen_types and not options.repeat:
         seen = serving.slots(event.item_id for event in basket if event.type in options.seen_types)

@@ -103,9 +103,8 @@ class ItemIndex:
         self._available[number] = item.available and not item.deleted
         self._published_us[number] = _or(item.published_at_us, NEVER_US)
         self._until_us[number] = _or(item.available_until_us, _FOREVER_US)
-        born_us = _or(item.published_at_us, _or(item.arrived_us, NEVER_US))
-        if born_us != self.born_us[number]:
-            self.born_us[number], self._newness = born_us, None
+        if item.born_us != self.born_us[number]:
+            self.born_us[number], self._newness = item.born_us, None
 
     def _set_boost(self, item: Item) -> None:
         if self._boosts.pop(item.number, None):

@@ -52,6 +52,5 @@ def _replayed(service: Service, serving: ServingState, stale: list[User]) -> dic
         leave_event_loop()
     with service.database.read() as tx:
         histories = events.histories(tx, [user.user_id for user in stale])
-    return {
-        user.user_id: user for user in advance(serving.model, serving.version, histories, {})[0]
-    }
+    replayed = advance(serving.model, serving.version, histories, {}).users
+    return {user.user_id: user for user in replayed}

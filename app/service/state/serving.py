@@ -1,24 +1,24 @@
 """What a process serves from: one model version, and all that the feed has added since."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
 
 from app.domain.items import Item
-from app.model.arrays import Ints, Mask, with_room
+from app.model.arrays import Ints, with_room
+from app.model.content.terms import ItemTerms
 from app.model.histogram import RunningScale
 from app.model.items.state import ItemState
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.predictor import Predictor
+from app.model.scales import dislike_threshold
 from app.model.version import Model
 from app.service.filters.catalogue import CatalogueFilter
+from app.service.state.category_peers import families
 from app.service.state.item_index import ItemIndex
 from app.store import feed, items, models
 from app.store.database import Transaction
-
-_PEERS_PER_CATEGORY = 100
 
 
 class ServingState:
@@ -36,6 +36,7 @@ class ServingState:
         self.predictor = Predictor(model.ratings, statistics.evidence_sums, self.ratings.scale)
         ranker, terms = model.ranker, model.ratings.items.means[:-1]
         self.item_state = ItemState(ranker.scales, ranker.items, model.trends, terms)
+        self.item_state.dislike_below = dislike_threshold(self.ratings.scale)
         self.item_events = statistics.item_events.copy()
         self.newest_us = statistics.newest_us
         self._slots = 0
@@ -49,31 +50,40 @@ class ServingState:
         touched: set[str] = set()
         for page in items.all_without_metadata(tx):
             touched |= serving._index(page)
-        serving._adopt(touched, [])
+        serving._adopt_by_category(touched, [])
+        known = serving.model.ranker.items.content or ItemTerms.blank(0)
+        is_news = np.arange(serving.item_index.size) >= len(known.terms)
         for posted in feed.read(tx, serving.cursor, feed.ends(tx)):
+            is_news[posted.record.changed_items] = True
             serving.apply(posted)
+        is_news &= np.array(serving.item_index.ids, np.bool_)  # some numbers have no item
+        serving._read_content(tx, np.flatnonzero(is_news))
+        serving._adopt(serving.item_state.donors.items)
         return serving
 
     def follow(self, tx: Transaction) -> None:
         """Take in what has been committed since. Call within a snapshot."""
         for posted in feed.read(tx, self.cursor, feed.ends(tx)):
             if changed := posted.record.changed_items.tolist():
-                self._adopt(self._index(items.without_metadata(tx, changed)), changed)
+                self._adopt_by_category(self._index(items.without_metadata(tx, changed)), changed)
+                self._adopt(self._read_content(tx, np.unique(changed)))
             self.apply(posted)
 
     def apply(self, posted: feed.Posted) -> None:
         """The next change record of a lane, all but its changes to the catalogue."""
-        events, sign, evidence, _ = posted.record
+        events, sign, votes, evidence, _ = posted.record
         if events.size:
             self._grow(int(events.item.max()) + 1)
-            self.item_state.add(events, sign)
+            self.item_state.add(events, sign, votes)
             np.add.at(self.item_events, events.item, sign)
             self.newest_us = int(events.time_us.max(initial=self.newest_us, where=sign > 0))
             self.predictor.add(events.item, evidence)
             moved = events.item
-            if self.ratings.add(events.rating, sign) and not self.model.ratings.is_trained:
-                self.predictor.rescale(self.ratings.scale)
-                moved = np.arange(self._slots)
+            if self.ratings.add(events.rating, sign):
+                self.item_state.dislike_below = dislike_threshold(self.ratings.scale)
+                if not self.model.ratings.is_trained:
+                    self.predictor.rescale(self.ratings.scale)
+                    moved = np.arange(self._slots)
             self._copy_biases(moved)
         self.cursor[posted.lane] = posted.position
 
@@ -100,35 +110,33 @@ class ServingState:
         self.item_state.rating_terms[moved, -1] = self.predictor.biases(moved)
 
     def _index(self, changed: Sequence[Item]) -> set[str]:
-        self._grow(max(item.number for item in changed) + 1)
+        """Returns the categories that an item has joined or left."""
+        numbers = [item.number for item in changed]
+        self._grow(max(numbers) + 1)
+        self.item_state.born_us[numbers] = [item.born_us for item in changed]
         return self.item_index.put(changed)
 
-    def _adopt(self, touched: set[str], changed: list[int]) -> None:
-        """Start the items that training never saw from the others in their categories."""
-        if not touched or self.version == models.UNTRAINED:
-            return
-        orphans, changed_items = set(), np.array(changed, np.int64)
-        orphans.update(changed_items[~self._was_trained(changed_items)].tolist())
-        if len(orphans) < len(changed) or not changed:  # the peers themselves have changed
-            for members in map(self.item_index.members, touched):
-                orphans.update(members[~self._was_trained(members)].tolist())
-        families = defaultdict(list)
-        for item in orphans:
-            families[self.item_index.categories[item]].append(item)
-        peers_in = {name: self._peers(name) for name in set().union(*families)}
-        for categories, family in families.items():
-            peers = np.concatenate([np.zeros(0, np.int64), *map(peers_in.__getitem__, categories)])
-            numbers = np.array(family)
-            self.item_state.adopt(numbers, peers, self.predictor.adopt(numbers, peers))
-            self._copy_biases(numbers)
+    def _read_content(self, tx: Transaction, numbers: Ints) -> Ints:
+        """Returns the items whose donors may have changed."""
+        pages = [ItemTerms.of(page) for page in items.with_content(tx, numbers.tolist())]
+        terms = ItemTerms._make(map(np.concatenate, zip(ItemTerms.blank(0), *pages, strict=True)))
+        return self.item_state.describe(numbers, terms)
 
-    def _peers(self, category: str) -> Ints:
-        members = self.item_index.members(category)
-        trained = members[self._was_trained(members)]
-        return trained[:: len(trained) // _PEERS_PER_CATEGORY + 1]
+    def _adopt(self, changed: Ints) -> None:
+        """Start the rating terms of the items that training never saw from their donors'."""
+        orphans = changed[~self.model.statistics.has_seen(changed)]
+        if len(orphans):
+            donors = self.item_state.donors
+            found = donors.take(np.isin(donors.items, orphans))
+            self.item_state.rating_terms[orphans, :-1] = self.predictor.inherit(orphans, found)
+            self._copy_biases(orphans)
 
-    def _was_trained(self, numbers: Ints) -> Mask:
-        counts = self.model.statistics.item_events
-        if not len(counts):
-            return np.zeros(len(numbers), np.bool_)
-        return (numbers < len(counts)) & (counts.take(numbers, mode="clip") > 0)
+    def _adopt_by_category(self, categories: set[str], changed: list[int]) -> None:
+        """A model of format 1 knows no content, and goes by the others in an item's categories."""
+        if self.model.ranker.items.content is None:
+            state, has_seen = self.item_state, self.model.statistics.has_seen
+            for family, peers in families(self.item_index, has_seen, categories, changed):
+                state.rating_terms[family, :-1] = self.predictor.adopt(family, peers)
+                known = state.embeddings[peers[state.is_learned[peers] > 0]]
+                state.embeddings[family] = known.mean(axis=0) if len(known) else 0
+                self._copy_biases(family)

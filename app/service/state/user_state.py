@@ -7,6 +7,7 @@ from app.model.history import UserHistory
 from app.model.ratings.filter import Forecasts, RatingStates, filter_log, prior_states
 from app.model.ratings.packing import pack_states, unpack_states
 from app.model.version import Model
+from app.model.votes import Votes
 from app.store.events import Histories
 from app.store.users import User
 
@@ -24,10 +25,18 @@ class UserState(NamedTuple):
         return cls(belief, UserHistory.from_bytes(user.interest))
 
 
+class Advanced(NamedTuple):
+    users: list[User]
+    forecasts: Forecasts
+    """What the rating filter expected of each event."""
+    votes: Votes
+    """Those of the users in `starts`."""
+
+
 def advance(
     model: Model, version: int, histories: Histories, starts: Mapping[str, User]
-) -> tuple[list[User], Forecasts]:
-    """Each user's row after these events, and what the filter expected of each event.
+) -> Advanced:
+    """Each user's row after these events.
 
     A user in `starts` goes on from that row. Any other starts from the prior: a replay.
     """
@@ -41,11 +50,14 @@ def advance(
         beliefs = prior_states(model.ratings, len(before))
     forecasts = filter_log(model.ratings, log, beliefs)
 
-    after, ranker, ends = [], model.ranker, log.starts.tolist()
+    after, votes, ranker, ends = [], [], model.ranker, log.starts.tolist()
     packed = pack_states(model.ratings, beliefs) if before else []
     for user, belief, start, end in zip(before, packed, ends, ends[1:], strict=False):
         events = log.events.take(slice(start, end))
         history = UserHistory.from_bytes(user.interest) if user.interest else ranker.empty_history()
+        voting = events.size if user.user_id in starts else 0
+        history, own_votes = ranker.history_after(history, events, voting=voting)
+        votes.append(own_votes)
         after.append(
             User(
                 user.user_id,
@@ -55,7 +67,7 @@ def advance(
                 revision=user.revision,
                 model_version=version,
                 belief=belief,
-                interest=ranker.history_after(history, events).to_bytes(),
+                interest=history.to_bytes(),
             )
         )
-    return after, forecasts
+    return Advanced(after, forecasts, Votes.join(votes))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from app.domain.items import Item, default_fields
+from app.model.content.terms import ItemTerms
 from app.model.features.context import Context
 from app.model.ranking.scoring import FeatureMatrix
 from app.model.ratings.filter import project
@@ -11,13 +13,16 @@ from app.service.state.serving import ServingState
 from app.service.state.user_state import UserState, advance
 from app.store import feed
 from app.store.events import Histories
+from app.store.users import User
 
 
 def warm_up() -> None:
     serving = ServingState(0, Model.untrained(), [0] * feed.LANES)
+    item = Item(0, "", **default_fields() | {"title": "a"}, deleted=False, arrived_us=0)
+    serving.item_state.describe(np.array([0]), ItemTerms.of([item]))
     history = Histories.of([("", 0, 0, 0, 1.0, 1.0, None)])
-    (user,), forecasts = advance(serving.model, 0, history, {})
-    record = record_of(serving.model.ratings, history.log.events, forecasts, sign=1.0)
+    (user,), forecasts, votes = advance(serving.model, 0, history, {"": User("")})
+    record = record_of(serving.model.ratings, history.log.events, forecasts, votes, sign=1.0)
     serving.apply(feed.Posted(0, 1, record))
     state = UserState.of(serving.model, user)
     serving.predictor.predict(project(serving.model.ratings, state.belief, 1), np.array([0]))

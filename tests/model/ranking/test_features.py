@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from app.model.features import popularity_match
-from app.model.features.context import DECAYS, RECENT
+from app.model.features.context import DECAYS, GAINS, RECENT
 from app.model.features.registry import FEATURES
 from app.model.history import HABIT_DECAY
-from app.model.items.cooccurrence import GAINS
+from app.model.items.cooccurrence import SHRINKAGE
 from app.model.items.trends import AGE, MEDIUM, POPULARITY
 from app.model.ranking.scoring import FeatureMatrix
 from app.model.ranking.segments import segment_shares
@@ -15,6 +15,7 @@ from tests.model.ranking.worlds import ITEMS, Served, random_events, shoppers
 
 EVERY = np.arange(ITEMS + 20)
 """Including some items that the ranker does not know."""
+DISLIKE_BELOW = 2.5
 
 
 def plain_attention(entries):
@@ -25,13 +26,15 @@ def plain_attention(entries):
         (c(time_us, time_us[:, None]) @ places)[:, None] for c in (np.greater, np.equal)
     )
     weight = strength[:, None] * DECAYS**newer * (1 - DECAYS**beside) / (1 - DECAYS) / beside
-    return weight * entries["liking"][:, None] / (weight.sum(axis=0) + 1)
+    liking = np.where(entries["rating"] < DISLIKE_BELOW, 0, entries["liking"])
+    return weight * liking[:, None] / (weight.sum(axis=0) + 1)
 
 
 class User:
     def __init__(self, size):
         self.served = served = Served.of(shoppers)
-        served.items.grow(len(EVERY))
+        served.items.grow(len(EVERY) + 1)
+        served.items.dislike_below = DISLIKE_BELOW
         self.events = random_events(np.random.default_rng(size), size, len(EVERY))
         self.at_us = int(self.events.time_us[-1]) + 10**10
         context = served.context(self.events, self.at_us, repeat=True)
@@ -67,7 +70,9 @@ def test_embedding_features_are_products_with_averages(user):
 def plain_cooccurrence(user):
     table = user.learned.cooccurrence
     dense = np.zeros((len(EVERY), len(EVERY), 2))
-    dense[np.repeat(np.arange(ITEMS), np.diff(table.starts)), table.items] = table.closeness
+    dense[np.repeat(np.arange(ITEMS), np.diff(table.starts)), table.items] = table.counts
+    root = np.sqrt(np.pad(table.people, (0, 20)) + SHRINKAGE)
+    dense /= np.outer(root, root)[:, :, None]
     return np.log1p(np.einsum("kc,kic->ic", user.attention, dense[user.recent]) * GAINS).T
 
 
@@ -105,6 +110,8 @@ def test_repeat_features_match_their_plain_statement(user):
         "repeat_age": trend[AGE],
         "repeat_count_trend": count * (trend[MEDIUM] - trend[POPULARITY]),
         "repeat_chances": np.log1p(visits - entries["first_visit"]),
+        "repeat_latest": missed == 0,
+        "repeat_disliked": entries["rating"] == 1,
     }
     for name, values in expected.items():
         whole = np.zeros(len(EVERY))

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import logsumexp
 
 from app.model import records
+from app.model.content.terms import ItemTerms
 from app.model.items.learned import LearnedItems
 from app.model.log import Log
 from app.model.ranking import choices, training_set
@@ -36,15 +37,18 @@ class Case:
         random = np.random.default_rng(0)
         self.log, ranker = world(), ranker_of(world)
         known = self.log.where(self.log.events.item % 10 != 3)
-        self.ranker = replace(ranker, items=LearnedItems.learn(known, ranker.scales, ITEMS, random))
+        self.ranker = replace(
+            ranker, items=LearnedItems.learn(known, ranker.scales, ItemTerms.blank(ITEMS), random)
+        )
         tastes = random.standard_normal((self.log.size, 3), np.float32)
         self.tail = tail_of(self.log, cut_us=90 * DAY_US)._replace(
             rating_terms=random.normal(0, 0.3, (ITEMS, 4)), tastes=tastes
         )
-        self.replay = Replay(self.ranker, self.tail, random)
+        whole_visits = replace(self.ranker, scales=ranker.scales._replace(basket_share=0.0))
+        self.replay = Replay(whole_visits, self.tail, random)
 
     def scores(self, context):
-        return FeatureMatrix(context).scores(self.ranker.weights.of_user(context))
+        return FeatureMatrix(context).scores(self.ranker.weights.of_user(context))[:-1]
 
 
 @pytest.fixture(scope="module", params=[two_groups, shoppers])
@@ -57,7 +61,10 @@ def test_the_fit_sees_the_scores_that_would_have_been_served(case):
     for visit in islice(case.replay, 0, None, 5):
         context, at_us = visit.context, visit.context.at_us
         before = log.where(log.events.time_us < at_us)
-        served = Served(case.ranker, before, terms=case.tail.rating_terms)
+        is_news = before.events.time_us >= 90 * DAY_US
+        served = Served(case.ranker, before.where(~is_news), terms=case.tail.rating_terms)
+        served.follow(before, is_news)
+        served.items.trends.refresh()
         own = log.history(log.users()[np.argmax(log.events.time_us == at_us)])
         history = own.take(own.time_us < at_us) if len(context.history.items) else None
         context.items.trends.refresh()
@@ -103,8 +110,24 @@ def test_one_busy_user_is_a_small_part_of_the_choices(monkeypatch):
     assert 0 < np.average(is_busy, weights=importance) < 0.3
 
 
+def test_some_baskets_are_also_fitted_from_their_first_items_to_the_rest():
+    log, ranker = shoppers(), ranker_of(shoppers)
+    replay, completed = Replay(ranker, tail_of(log), np.random.default_rng(0)), 0
+    for visit in replay:
+        history, at_us = visit.context.history, visit.context.at_us
+        shown = history.items[history.entries["last_us"] == at_us]
+        basket = log.events.item[log.events.time_us == at_us]
+        assert sorted([*shown, *visit.liked]) == sorted(basket)
+        completed += len(shown) > 0
+    assert 0.1 < completed / len(replay) < 0.4
+
+
+def test_a_log_without_times_holds_out_a_fifth_of_each_user():
+    log = Log.from_columns(np.repeat([0, 1, 2], [10, 20, 1]), events(np.arange(31), 5))
+    assert np.flatnonzero(training_set.hold_out(log, 5)).tolist() == [8, 9, 26, 27, 28, 29]
+
+
 TINY = {
-    "none": ([], events([], 0)),
     "one": ([0], events(0, 5, 4)),
     "four": ([0, 0, 1, 1], events([0, 1, 0, 2], [1, 2, 3, 4], [5, 3, 4, 4])),
     "at one time": ([0, 0, 1, 1], events([0, 1, 0, 2], 7, [5, 3, 4, 4])),
@@ -124,9 +147,8 @@ def test_a_tiny_log_gives_a_finite_and_sensible_ranker(user, news):
     assert np.isfinite(list(validation.values())).all()
     served = Served(ranker, log, 4)
     assert np.isfinite(served.scores(news, repeat=True)).all()
-    if log.size:
-        scores = served.scores()
-        assert scores[0] > scores[3]  # the most taken up, and one that nobody has
+    scores = served.scores()
+    assert scores[0] > scores[3]  # the most taken up, and one that nobody has
 
 
 def test_a_fit_depends_only_on_its_input_and_reports_its_progress():
@@ -148,11 +170,15 @@ def test_weights_go_by_name_and_a_feature_that_a_model_lacks_has_none():
 
 
 def test_the_scale_and_sign_of_ratings_and_the_unit_of_time_and_weight_change_nothing():
-    log = two_groups()
-    item, time_us, rating, weight, _ = log.events
+    """Times are whole hours, since a sitting is half an hour in any log."""
+    item, time_us, rating, weight, _ = two_groups().events
+    time_us = time_us - time_us % (DAY_US // 24)
+    log = Log(events(item, time_us, rating, weight), two_groups().starts)
     other = Log(events(item, 8 * time_us, 4 * rating - 30, 64 * weight), log.starts)
     scores = Served(fit(other).ranker, other).scores(other.history(0), 8 * END_US)
-    np.testing.assert_allclose(scores, Served.of(two_groups).scores(log.history(0)), atol=1e-3)
+    np.testing.assert_allclose(
+        scores, Served(fit(log).ranker, log).scores(log.history(0)), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("trained", [False, True])

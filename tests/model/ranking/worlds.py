@@ -4,13 +4,18 @@ from functools import cache
 
 import numpy as np
 
+from app.model.content.terms import ItemTerms
 from app.model.features.context import Context
-from app.model.items.state import ItemState
-from app.model.items.trends import count_trends
+from app.model.history import count_votes
+from app.model.interest.parameters import InterestModel
+from app.model.items.state import AllTrends, ItemState
 from app.model.log import Events, Log
 from app.model.ranking.fit import fit_ranker
 from app.model.ranking.scoring import FeatureMatrix
-from app.model.ranking.training_set import Tail
+from app.model.ranking.training_set import Catalogue, Tail
+from app.model.ratings.parameters import Scale
+from app.model.scales import Scales, dislike_threshold
+from app.model.votes import Votes
 
 DAY_US = 86_400_000_000
 END_US = 100 * DAY_US
@@ -18,20 +23,20 @@ ITEMS = 120
 """Of `two_groups`: one group likes the even items and the other the odd ones."""
 
 
-def events(item, time_us, rating=np.nan, weight=1.0):
-    item, time_us, rating, weight = np.broadcast_arrays(
-        np.atleast_1d(item), time_us, rating, weight
+def events(item, time_us, rating=np.nan, weight=1.0, type=0):
+    item, time_us, rating, weight, type = np.broadcast_arrays(
+        np.atleast_1d(item), time_us, rating, weight, type
     )
-    return Events.of(
-        item.astype(int), time_us.astype(int), rating.astype(float), weight.astype(float)
-    )
+    item, time_us, type = (column.astype(int) for column in (item, time_us, type))
+    return Events(item, time_us, rating.astype(float), weight.astype(float), type)
 
 
 def random_events(random, size, items):
-    """With repeats, baskets, missing ratings and uneven weights."""
+    """With repeats, baskets, missing ratings, uneven weights and three types."""
     time_us = np.cumsum(random.integers(0, 2, size) * random.integers(1, DAY_US, size))
     rating = random.choice([np.nan, 1, 3, 5], size)
-    return events(random.integers(items, size=size), time_us, rating, random.lognormal(0, 1, size))
+    weight, type = random.lognormal(0, 1, size), random.integers(3, size=size)
+    return events(random.integers(items, size=size), time_us, rating, weight, type)
 
 
 @cache
@@ -68,11 +73,13 @@ def tail_of(log, item_count=ITEMS, cut_us=None):
     if cut_us is None:
         cut_us = int(np.quantile(log.events.time_us, 0.85)) if log.size else 0
     no_tastes = np.zeros((log.size, 0), np.float32)
-    return Tail(log, log.events.time_us >= cut_us, np.zeros((item_count, 1)), no_tastes)
+    catalogue = Catalogue(ItemTerms.blank(item_count), np.zeros(item_count, np.int64))
+    return Tail(log, log.events.time_us >= cut_us, catalogue, np.zeros((item_count, 1)), no_tastes)
 
 
 def fit(log, item_count=ITEMS, progress=lambda share: None):
-    return fit_ranker(tail_of(log, item_count), seed=0, progress=progress)
+    tail, scales = tail_of(log, item_count), Scales.measure(log, {})
+    return fit_ranker(tail, scales, interest=InterestModel.none(), seed=0, progress=progress)
 
 
 @cache
@@ -80,27 +87,41 @@ def ranker_of(world):
     return fit(world()).ranker
 
 
+def summary(ranker, history, before=None):
+    return ranker.history_after(before or ranker.empty_history(), history)[0]
+
+
 class Served:
     def __init__(self, ranker, log, item_count=ITEMS, terms=None):
         terms = np.zeros((item_count, 1)) if terms is None else terms
-        trends = count_trends(ranker.scales, log.events, item_count)
+        trends = AllTrends.count(log, ranker.scales, item_count)
         self.ranker, self.items = ranker, ItemState(ranker.scales, ranker.items, trends, terms)
+        if len(ratings := log.rated().events.rating):
+            self.items.dislike_below = dislike_threshold(Scale.measure(ratings))
 
     @classmethod
     def of(cls, world):
         return cls(ranker_of(world), world())
 
     def tell(self, news, sign=1.0):
-        self.items.add(news, np.full(news.size, sign))
+        """Each event is of a stranger."""
+        self.items.add(news, np.full(news.size, sign), Votes.first(news.size))
+
+    def follow(self, log, is_news, sign=1.0):
+        votes = count_votes(log, self.ranker.scales, is_news)
+        order = np.argsort(log.events.time_us[is_news], kind="stable")
+        news = log.events.take(is_news).take(order)
+        self.items.add(news, np.full(news.size, sign), votes.take(order))
 
     def context(self, history=None, at_us=END_US, repeat=False, taste=()):
         history = events([], 0) if history is None else history
-        state = self.ranker.history_after(self.ranker.empty_history(), history)
+        state = summary(self.ranker, history)
         return Context(self.items, state, np.array(taste), at_us, repeat=repeat)
 
     def scores(self, *arguments, **options):
+        """Less the last, which stands for an unknown item."""
         context = self.context(*arguments, **options)
-        return FeatureMatrix(context).scores(self.ranker.weights.of_user(context))
+        return FeatureMatrix(context).scores(self.ranker.weights.of_user(context))[:-1]
 
     def top(self, history=None, at_us=END_US, repeat=False):
         scores = self.scores(history, at_us, repeat)

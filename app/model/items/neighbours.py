@@ -1,0 +1,143 @@
+"""Co-occurrence that follows events: a retrain's counts, and the pairs that have come since.
+
+New pairs go in a table of fixed size. Where an item's row is full, a new pair wears down the
+weakest, as in the Misra-Gries summary, so the frequent ones stay.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import Array, Floats, Floats32, Ints, Ints32, Mask, with_room
+from app.model.compiled import inlined, kernel
+from app.model.items.cooccurrence import SHRINKAGE, WINDOW, Cooccurrence, Counting
+
+ROWS, PLACES = 2**15, 64
+"""At most 32 MB, and only the rows in use take memory. Items beyond `ROWS` share rows."""
+_PAIR = np.dtype([("item", "<i4"), ("other", "<i4"), ("first", "<f4"), ("second", "<f4")])
+_ROUNDING = 1e-4
+
+
+class _NewPairs(NamedTuple):
+    pairs: Array
+    """(ROWS, PLACES) Each with its two counts."""
+    used: Ints32
+    """(ROWS,)"""
+
+
+class Neighbours:
+    """Changes need a lock; reads may run beside them."""
+
+    def __init__(self, counted: Cooccurrence, counting: Counting, item_count: int = 0) -> None:
+        self._counted, self._by_distance = counted, counting.by_distance
+        self._new = _NewPairs(np.zeros((ROWS, PLACES), _PAIR), np.zeros(ROWS, np.int32))
+        self.people = counted.people.copy()
+        self.grow(item_count)
+
+    def grow(self, item_count: int) -> None:
+        self.people = with_room(self.people, item_count)
+
+    def add(self, item: Ints, vote: Floats, partners: Array, is_paired: Mask) -> None:
+        """Pair each event with those of its partners. A vote of zero adds nothing."""
+        _add(self._new, self.people, self._by_distance, item, vote, partners, is_paired)
+
+    def around(
+        self, items: Ints, weights: Floats32, *, own_power: float, other_power: float
+    ) -> tuple[Ints32, Floats32]:
+        """These items' neighbours, and (neighbours, 2) the sums of their counts.
+
+        Each count is weighted by its item's row of `weights`, and divided by these powers of the
+        two items' numbers of people.
+        """
+        powers = np.float32(own_power), np.float32(other_power)
+        return _sum_rows(self._counted, self._new, self.people, items, weights, *powers)
+
+
+@kernel
+def _add(
+    new: _NewPairs,
+    people: Floats32,
+    by_distance: Floats32,
+    item: Ints,
+    vote: Floats,
+    partners: Array,
+    is_paired: Mask,
+) -> None:
+    for e in range(len(item)):
+        people[item[e]] = max(people[item[e]] + vote[e], 0)
+        for k in range(partners.shape[1] if vote[e] else 0):
+            partner = partners[e, k]
+            if is_paired[e, k] and partner["vote"]:
+                both = vote[e] * partner["vote"] / 100
+                _add_pair(new, partner["item"], item[e], both, by_distance[WINDOW + 1 + k])
+                _add_pair(new, item[e], partner["item"], both, by_distance[WINDOW - 1 - k])
+
+
+@inlined
+def _add_pair(new: _NewPairs, item: int, other: int, vote: float, counts: Floats32) -> None:
+    row, first, second = item % ROWS, vote * counts[0], vote * counts[1]
+    weakest = 0
+    for place in range(new.used[row]):
+        pair = new.pairs[row, place]
+        if pair["other"] == other and pair["item"] == item:
+            pair["first"], pair["second"] = max(pair["first"] + first, 0), pair["second"] + second
+            if pair["second"] < _ROUNDING:
+                pair["first"] = pair["second"] = 0
+            return
+        if pair["second"] < new.pairs[row, weakest]["second"]:
+            weakest = place
+    if vote < 0:  # it was the retrain that counted it, and the next will not
+        return
+    is_full = new.used[row] == PLACES
+    pair = new.pairs[row, weakest if is_full else new.used[row]]
+    if is_full and pair["second"] > second:
+        left = 1 - second / pair["second"]
+        pair["first"], pair["second"] = left * pair["first"], left * pair["second"]
+    else:
+        pair["item"], pair["other"], pair["first"], pair["second"] = item, other, first, second
+        new.used[row] += not is_full
+
+
+@kernel
+def _sum_rows(
+    counted: Cooccurrence,
+    new: _NewPairs,
+    people: Floats32,
+    rows: Ints,
+    weights: Floats32,
+    own_power: float,
+    other_power: float,
+) -> tuple[Ints32, Floats32]:
+    size, shrinkage = len(people), np.float32(SHRINKAGE)
+    items, count = np.empty(size + 1, np.int32), np.uint64(0)
+    sums, is_met = np.zeros((size, 2), np.float32), np.zeros(size, np.uint8)
+    for k, item in enumerate(rows):
+        if item >= size:
+            continue
+        discount = (people[item] + shrinkage) ** -own_power
+        first, second = weights[k, 0] * discount, weights[k, 1] * discount
+        if item < len(counted.people):
+            # Unsigned indices spare the checks for negative ones, and nothing here branches.
+            for n in range(np.uint64(counted.starts[item]), np.uint64(counted.starts[item + 1])):
+                j = np.uint32(counted.items[n])
+                sums[j, 0] += first * counted.counts[n, 0]
+                sums[j, 1] += second * counted.counts[n, 1]
+                items[count] = j
+                count += np.uint64(is_met[j] == 0)
+                is_met[j] = 1
+        for place in range(new.used[item % ROWS]):
+            pair = new.pairs[item % ROWS, place]
+            if pair["item"] == item and pair["second"] > 0 and pair["other"] < size:
+                j = np.uint32(pair["other"])
+                sums[j, 0] += first * pair["first"]
+                sums[j, 1] += second * pair["second"]
+                items[count] = j
+                count += np.uint64(is_met[j] == 0)
+                is_met[j] = 1
+    found = np.empty((count, 2), np.float32)
+    for k in range(count):
+        j = np.uint32(items[k])
+        base = people[j] + shrinkage
+        discount = np.float32(1) / np.sqrt(base) if other_power == 0.5 else base**-other_power
+        found[k, 0], found[k, 1] = discount * sums[j, 0], discount * sums[j, 1]
+    return items[:count], found

@@ -1,0 +1,119 @@
+"""The part of a run that learns the lists: the interest filter, and the ranker that weighs it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.model.interest.fit import InterestFit, expected_seconds, fit_interest, top_up
+from app.model.interest.parameters import InterestModel
+from app.model.items.learned import LearnedItems
+from app.model.log import Log
+from app.model.ranking.fit import fit_ranker
+from app.model.ranking.ranker import Ranker, marks
+from app.model.ranking.training_set import Tail, hold_out
+from app.model.scales import Scales
+from app.model.version import Model
+from app.settings import Settings
+from app.training.parts import cores
+from app.training.ratings import RatingFit
+from app.training.snapshot import Snapshot
+
+_LONG_S = 30.0
+"""A new installation does not wait this long for its first model."""
+
+Progress = Callable[[str, float], None]
+"""Is told the stage, and the share of this part that is done."""
+
+
+class Ranking(NamedTuple):
+    ranker: Ranker
+    interest_start: InterestModel | None
+    validation: dict[str, float]
+
+
+def takes_long(snapshot: Snapshot, settings: Settings) -> bool:
+    return expected_seconds(snapshot.recent, settings.interest_budget, cores()) > _LONG_S
+
+
+def fit_ranking(
+    snapshot: Snapshot,
+    ratings: RatingFit,
+    *,
+    cut_us: int,
+    active: Model | None,
+    budget_s: float,
+    progress: Progress,
+) -> Ranking:
+    """The ranker weighs models that have not seen the tail, as serving will."""
+    scales = Scales.measure(snapshot.recent, snapshot.values)
+    interest = InterestFit(InterestModel.none(), InterestModel.none(), {})
+    if budget_s:
+        interest = fit_interest(
+            snapshot.recent,
+            cut_us=cut_us,
+            start=active.interest_start if active else None,
+            **_interest_arguments(snapshot, scales, budget_s, progress),
+        )
+    log, terms = _unordered(snapshot), np.zeros((snapshot.item_count, 1))
+    if ratings.holdout:
+        terms = ratings.holdout.model.items.means[:-1]
+    tastes = np.zeros((log.size, 0), np.float32) if ratings.tastes is None else ratings.tastes
+    ranker, figures = fit_ranker(
+        Tail(log, hold_out(log, cut_us), snapshot.catalogue, terms, tastes),
+        scales,
+        interest=interest.head,
+        seed=0,
+        progress=lambda share: progress("ranker", 0.6 + 0.4 * share),
+    )
+    ranker = replace(ranker, items=ranker.items._replace(interest=interest.final))
+    start = interest.head if interest.head.is_trained else None
+    return Ranking(ranker, start, figures | interest.validation)
+
+
+def can_top_up(active: Model, snapshot: Snapshot) -> bool:
+    """Not if the weights are of an older format, or aim at other values."""
+    aimed = active.ranker.scales.types.own_values
+    return active.ranker.items.content is not None and aimed == snapshot.values
+
+
+def top_up_ranking(
+    snapshot: Snapshot, active: Model, *, budget_s: float, progress: Progress
+) -> Ranking:
+    """Keeps what was learned from the tail, and takes the newest events into the rest."""
+    log, old = snapshot.recent, active.ranker
+    scales = Scales.measure(log, snapshot.values)._replace(
+        types=old.scales.types, weight_power=old.scales.weight_power
+    )
+    interest = top_up(
+        old.items.interest,
+        log,
+        since_us=active.statistics.newest_us + 1,
+        **_interest_arguments(snapshot, scales, budget_s, progress),
+    )
+    progress("ranker", 0.6)
+    items = LearnedItems.learn(
+        _unordered(snapshot), scales, snapshot.catalogue.content, np.random.default_rng(0)
+    )
+    ranker = Ranker(scales, items._replace(interest=interest), old.weights)
+    return Ranking(ranker, active.interest_start, {})
+
+
+def _unordered(snapshot: Snapshot) -> Log:
+    """Events of one moment are stored in the order of their keys, which is every user's alike."""
+    return snapshot.recent.shuffled(np.random.default_rng(0))
+
+
+def _interest_arguments(
+    snapshot: Snapshot, scales: Scales, budget_s: float, progress: Progress
+) -> dict[str, Any]:
+    return {
+        "marks": marks(scales, snapshot.recent.events),
+        "values": scales.gains(snapshot.recent.events),
+        "item_count": snapshot.item_count,
+        "budget_s": budget_s,
+        "threads": cores(),
+        "seed": 0,
+        "progress": lambda share: progress("interest", 0.6 * share),
+    }
