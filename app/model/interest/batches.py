@@ -11,12 +11,15 @@ from app.model.interest.parameters import GAP_BINS
 from app.model.interest.reference import gap_bin
 from app.model.log import Log
 
-WINDOW = 32
+WINDOW = 48
 """A window has up to this many targets, all of one user."""
-CONTEXT = 96
-"""The filters start this many events before a window: about the slowest one's memory."""
+CONTEXT = 64
+"""The filters start this many events before a window."""
 LOOK_BACK = 2000
 """How many of a user's earlier events are kept out of the negatives. It bounds a window's cost."""
+NEW_ODDS = 2.0
+ACTIVITY_POWER = 0.3
+"""A user's windows are drawn less by this power of their events: heavy users must not rule."""
 
 
 class Batch(NamedTuple):
@@ -73,6 +76,11 @@ class Examples:
         self.window_starts = np.append(0, self.window_ends[:-1])
         self.window_sizes = np.add.reduceat(self.values > 0, self.window_starts, dtype=np.int64)
         self.window_times_us = self.times_us[self.window_ends - 1]
+        self._window_odds = np.diff(log.starts)[users[self.window_starts]] ** -ACTIVITY_POWER
+
+    def odds(self, since_us: int) -> Floats:
+        """How often to draw each window. Those with events from this time on are yet unlearned."""
+        return self._window_odds * np.where(self.window_times_us >= since_us, NEW_ODDS, 1.0)
 
     def draw(self, odds: Floats, targets: int, rng: np.random.Generator) -> Iterator[Ints]:
         """Endless groups of windows, each group with about this many targets.
@@ -88,7 +96,14 @@ class Examples:
             yield from np.split(windows, np.flatnonzero(np.diff(groups)) + 1)
 
     def batch(self, windows: Ints, negative_count: int, rng: np.random.Generator) -> Batch:
-        starts, ends = self.window_starts[windows], self.window_ends[windows]
+        return self.batch_of(
+            self.window_starts[windows], self.window_ends[windows], negative_count, rng
+        )
+
+    def batch_of(
+        self, starts: Ints, ends: Ints, negative_count: int, rng: np.random.Generator
+    ) -> Batch:
+        """The targets in these ranges of events, each range being of one user."""
         context_ends = self.visit_starts[ends - 1]
         context_starts = np.maximum(self.user_starts[starts], context_ends - CONTEXT - WINDOW)
         observed, observed_window = _ranges(context_starts, context_ends)

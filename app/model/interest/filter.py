@@ -71,7 +71,7 @@ def update(
         events.time_us,
         marks,
         model.known,
-        model.input_embeddings,
+        model.embeddings,
         model.mark_embeddings,
         model.process_noise,
         model.observation_noise,
@@ -130,7 +130,7 @@ def _update(
     times_us: Ints,
     marks: Ints,
     known: Mask,
-    input_embeddings: Floats32,
+    embeddings: Floats32,
     mark_embeddings: Floats32,
     process_noise: Floats32,
     observation_noise: Floats32,
@@ -145,7 +145,7 @@ def _update(
         if not (0 <= item < len(known) and known[item]):
             continue
         for d in range(dimensions):
-            observation[d] = input_embeddings[item, d] + mark_embeddings[mark, d]
+            observation[d] = embeddings[item, d] + mark_embeddings[mark, d]
         normalise(observation)
         for f in range(filters):
             if last_us != NEVER and time_us > last_us:

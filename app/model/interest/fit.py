@@ -1,8 +1,9 @@
-"""Training the interest filter: how long, on which events, and whether at all.
+"""Training the interest filter: on which events, from which start, and whether at all.
 
 The caller limits BLAS to one thread, since training brings its own.
 """
 
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,13 +11,28 @@ import numpy as np
 
 from app.model.arrays import Floats, Ints
 from app.model.interest.batches import Examples
-from app.model.interest.descent import Schedule, descend
+from app.model.interest.descent import descend
+from app.model.interest.holdout import Holdout
 from app.model.interest.parameters import InterestModel
+from app.model.interest.plan import dimensions_for, first_fit_seconds, first_schedule
 from app.model.interest.weights import initial_weights, resumed_weights, to_model
 from app.model.log import Log
 
-FEWEST_TARGETS = 5000
-RATE = 0.005
+FEWEST_TARGETS = 10_000
+"""A smaller log is not worth trying."""
+
+HEAD_SHARE, FINAL_SHARE = 0.55, 0.45
+"""Of a first fit's steps."""
+WARM_HEAD_SHARE, WARM_FINAL_SHARE = 0.05, 0.12
+"""The same for a warm run, to which the log's growth is added."""
+RESUMED_RATE, TOP_UP_RATE = 0.6, 0.1
+"""As shares of a first fit's learning rate."""
+TOP_UP_TARGETS, TOP_UP_SHARE = 10, 0.1
+"""A top-up trains on this many targets for each new one, and at most this share of a first fit."""
+
+PILOT_EPOCHS = 2.5
+PILOT_GAIN, USEFUL_GAIN = 0.02, 0.08
+"""The least gain, in nats a target, after the pilot and after the whole head. See the docs."""
 
 Progress = Callable[[float], None]
 """Is told the share that is done."""
@@ -30,6 +46,7 @@ class InterestFit(NamedTuple):
     final: InterestModel
     """The head, trained further on all events."""
     validation: dict[str, float]
+    """`interest_gain`, if it was measured: see `Holdout.gain`."""
 
 
 def fit_interest(
@@ -45,31 +62,56 @@ def fit_interest(
     seed: int,
     progress: Progress,
 ) -> InterestFit:
-    """`values` weigh the events as targets. `start` is an earlier fit's head."""
-    rng, early = np.random.default_rng(seed), log.events.time_us < cut_us
-    if budget_s <= 0 or np.count_nonzero(values[early]) < FEWEST_TARGETS:
+    """`values` weigh the events as targets. `start` is an earlier fit's head.
+
+    The events from the cut on decide only whether a first fit is kept.
+    """
+    deadline_s, rng = time.monotonic() + budget_s, np.random.default_rng(seed)
+    early, validation = log.events.time_us < cut_us, dict[str, float]()
+
+    def finish(head: InterestModel, final: InterestModel) -> InterestFit:
         progress(1.0)
-        return InterestFit(InterestModel.none(), InterestModel.none(), {})
+        return InterestFit(head, final, validation)
+
+    def gains(least: float) -> bool:
+        if holdout:
+            validation["interest_gain"] = holdout.gain(weights)
+        return validation.get("interest_gain", least) >= least
+
+    nothing = InterestModel.none()
+    if budget_s <= 0 or np.count_nonzero(values[early]) < FEWEST_TARGETS:
+        return finish(nothing, nothing)
     examples = Examples(log.where(early), marks[early], values[early], item_count)
-    targets = _targets(log)
-    if start is not None and start.is_trained:
-        weights, targets = resumed_weights(start, examples.counts, rng), targets // 6
+    if start is not None and _can_resume(start, log, cut_us):
+        weights, holdout = resumed_weights(start, examples.counts, rng), None
+        growth = max(0.0, 1 - start.events / np.count_nonzero(early))
+        head_share = WARM_HEAD_SHARE + growth * (HEAD_SHARE - WARM_HEAD_SHARE)
+        final_share = WARM_FINAL_SHARE + growth * (FINAL_SHARE - WARM_FINAL_SHARE)
+        head_rate, head_odds = RESUMED_RATE, examples.odds(start.newest_us + 1)
     else:
-        weights = initial_weights(examples.counts, 96 if log.size > 300_000 else 48, rng)
-    schedule = Schedule(int(0.7 * targets), 1024, 512, RATE, 0.7 * budget_s)
-    odds = np.ones(len(examples.window_ends))
-    for done in descend(weights, examples, odds, schedule, threads, rng):
-        progress(0.7 * done)
-    head = to_model(weights, examples.counts)
+        weights = initial_weights(examples.counts, dimensions_for(log.size), rng)
+        holdout = Holdout(log, marks, values, early, np.random.default_rng(seed))
+        head_share, final_share = HEAD_SHARE, FINAL_SHARE
+        head_rate, head_odds = 1.0, examples.odds(cut_us)
+    whole = first_schedule(log.size, weights.embeddings.shape[1])
+    split = head_share / (head_share + final_share)
+
+    schedule = whole.part(head_share, head_rate, split * (deadline_s - time.monotonic()))
+    pilot = min(PILOT_EPOCHS * len(examples.items) / schedule.targets, 0.5)
+    for done in descend(weights, examples, head_odds, schedule, threads, rng):
+        progress(split * done)
+        if done >= pilot and not validation and not gains(PILOT_GAIN):
+            return finish(nothing, nothing)
+    if not gains(USEFUL_GAIN):
+        return finish(nothing, nothing)
+    head = to_model(weights, examples.counts, int(examples.times_us.max()))
 
     examples = Examples(log, marks, values, item_count)
     weights = resumed_weights(head, examples.counts, rng)
-    schedule = Schedule(int(0.3 * targets), 1024, 512, RATE / 2, 0.3 * budget_s)
-    odds = 1.0 + (examples.window_times_us >= cut_us)
-    for done in descend(weights, examples, odds, schedule, threads, rng):
-        progress(0.7 + 0.3 * done)
-    progress(1.0)
-    return InterestFit(head, to_model(weights, examples.counts), {})
+    schedule = whole.part(final_share, RESUMED_RATE, deadline_s - time.monotonic())
+    for done in descend(weights, examples, examples.odds(cut_us), schedule, threads, rng):
+        progress(split + (1 - split) * done)
+    return finish(head, to_model(weights, examples.counts, int(examples.times_us.max())))
 
 
 def top_up(
@@ -86,23 +128,28 @@ def top_up(
     progress: Progress,
 ) -> InterestModel:
     """The model after a little more training, with stress on the events from `since_us` on."""
+    deadline_s, rng = time.monotonic() + budget_s, np.random.default_rng(seed)
     new = np.count_nonzero(values[log.events.time_us >= since_us])
     if final.is_trained and new and budget_s > 0:
-        rng, examples = np.random.default_rng(seed), Examples(log, marks, values, item_count)
+        examples = Examples(log, marks, values, item_count)
         weights = resumed_weights(final, examples.counts, rng)
-        schedule = Schedule(min(20 * new, _targets(log) // 10), 1024, 512, RATE / 10, budget_s)
-        odds = 1.0 + 3 * (examples.window_times_us >= since_us)
-        for done in descend(weights, examples, odds, schedule, threads, rng):
+        whole = first_schedule(log.size, final.dimensions)
+        share = min(TOP_UP_TARGETS * new / whole.targets, TOP_UP_SHARE)
+        schedule = whole.part(share, TOP_UP_RATE, deadline_s - time.monotonic())
+        for done in descend(weights, examples, examples.odds(since_us), schedule, threads, rng):
             progress(done)
-        final = to_model(weights, examples.counts)
+        final = to_model(weights, examples.counts, int(examples.times_us.max()))
     progress(1.0)
     return final
 
 
 def expected_seconds(log: Log, budget_s: float, threads: int) -> float:
     """Roughly how long a first fit takes, if it does not stop early."""
-    return min(budget_s, 15e-6 * _targets(log) / threads) if log.size >= FEWEST_TARGETS else 0.0
+    return (
+        min(budget_s, first_fit_seconds(log.size, threads)) if log.size >= FEWEST_TARGETS else 0.0
+    )
 
 
-def _targets(log: Log) -> int:
-    return int(log.size * np.clip(log.size / 15_000, 6, 20))
+def _can_resume(start: InterestModel, log: Log, cut_us: int) -> bool:
+    """Not if it has seen events past the cut, or the log has outgrown it."""
+    return start.newest_us < cut_us and start.dimensions >= dimensions_for(log.size)

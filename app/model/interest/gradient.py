@@ -3,6 +3,7 @@
 A name that starts with `d_` is the loss's derivative by the rest of the name.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from app.model.interest.batches import Batch
 from app.model.interest.filter import EPSILON, normalise
 from app.model.interest.parameters import PRIOR_VARIANCE
 from app.model.interest.weights import Weights
+
+INPUT_DROPOUT, MEANS_DROPOUT, HIDDEN_DROPOUT = 0.1, 0.1, 0.2
 
 
 class Rows(NamedTuple):
@@ -36,27 +39,28 @@ class Filtered(NamedTuple):
 
 
 class Forward:
-    """A batch's losses, and what their gradient needs.
+    """A batch's losses, and what their gradient needs. Without `rng` there is no dropout."""
 
-    `dropout` (observed events, dimensions) multiplies the embeddings that the filters observe.
-    """
-
-    def __init__(self, weights: Weights, batch: Batch, dropout: Floats32) -> None:
-        self.weights, self.batch, self.dropout = weights, batch, dropout
+    def __init__(
+        self, weights: Weights, batch: Batch, rng: np.random.Generator | None = None
+    ) -> None:
+        self.weights, self.batch = weights, batch
         dimensions = weights.embeddings.shape[1]
 
-        inputs = weights.input_embeddings.take(batch.items, axis=0)
+        inputs = weights.embeddings.take(batch.items, axis=0)
         inputs += weights.mark_embeddings.take(batch.marks, axis=0)
-        inputs *= dropout
+        self.input_mask = _drop_out(inputs, INPUT_DROPOUT, rng)
         self.noise = np.exp(weights.log_observation_noise)[batch.marks]
         drift = weights.process_noise[batch.gaps] * batch.drifts[:, None]
         self.filtered = Filtered(inputs, *_filter(inputs, batch.opens, drift, self.noise))
 
         self.means = self.filtered.means[batch.sources].reshape(len(batch.sources), -1)
+        self.means_mask = _drop_out(self.means, MEANS_DROPOUT, rng)
         layer = self.means @ weights.input_weights
         layer += weights.gap_biases[batch.target_gaps]
         gate, self.value = np.hsplit(layer[:, dimensions:], 2)
         self.gate = np.maximum(gate, 0)
+        self.gate_mask = _drop_out(self.gate, HIDDEN_DROPOUT, rng)
         self.hidden = self.gate * self.value
         self.queries = layer[:, :dimensions] + self.hidden @ weights.output_weights
         self.factors = 1 / np.sqrt(_dots(self.queries, self.queries) / dimensions + EPSILON)
@@ -74,49 +78,69 @@ class Forward:
         self.total_odds = self.odds @ np.ones(len(batch.negatives), np.float32)
         self.losses = np.log1p(self.total_odds)
 
-    def gradient(self) -> dict[str, Rows]:
+    def gradient(self) -> dict[str, list[Rows]]:
         """Of the losses' sum, weighted by the targets' values; by the names in `Weights`."""
         weights, batch = self.weights, self.batch
         dimensions = weights.embeddings.shape[1]
 
         shares = (batch.values / (1 + self.total_odds))[:, None]
-        d_scores = self.odds * shares
         d_target_scores = -shares * self.total_odds[:, None]
-        scored = np.concatenate([batch.targets, batch.negatives])
-        d_embeddings = np.vstack([d_target_scores * self.queries, d_scores.T @ self.queries])
-        d_biases = np.vstack([d_target_scores, self.odds.T @ shares])
 
-        d_queries = d_scores @ self.negatives + d_target_scores * self.positives
+        d_queries = shares * (self.odds @ self.negatives) + d_target_scores * self.positives
         d_queries -= self.queries * (_dots(d_queries, self.queries) / dimensions)
         d_queries *= self.factors
         d_hidden = d_queries @ weights.output_weights.T
-        d_gate = d_hidden * self.value * (self.gate > 0)
+        d_gate = d_hidden * self.value * (self.gate > 0) * self.gate_mask
         d_layer = np.hstack([d_queries, d_gate, d_hidden * self.gate])
         d_means = d_layer @ weights.input_weights.T
+        d_means *= self.means_mask
         d_means = d_means.reshape(len(d_layer), -1, dimensions)
 
         d_inputs, d_drift, d_noise = _filter_backward(
             self.filtered, batch.opens, self.noise, batch.sources, d_means
         )
-        d_inputs *= self.dropout
+        d_inputs *= self.input_mask
         # A step of the process noise counts in its own gap bin and in every longer one.
         steps = np.exp(weights.log_process_steps)
         includes = (np.arange(len(steps))[:, None] <= batch.gaps) & batch.drifts
         return {
-            "embeddings": Rows(scored, d_embeddings),
-            "biases": Rows(scored, d_biases),
-            "input_embeddings": Rows(batch.items, d_inputs),
-            "mark_embeddings": Rows(batch.marks, d_inputs),
+            "embeddings": [
+                Rows(batch.targets, d_target_scores * self.queries),
+                Rows(batch.negatives, self.odds.T @ (shares * self.queries)),
+                Rows(batch.items, d_inputs),
+            ],
+            "biases": [
+                Rows(batch.targets, d_target_scores),
+                Rows(batch.negatives, self.odds.T @ shares),
+            ],
+            "mark_embeddings": [Rows(batch.marks, d_inputs)],
             "log_process_steps": _all_rows(steps * (includes @ d_drift)),
-            "log_observation_noise": Rows(batch.marks, d_noise * self.noise),
+            "log_observation_noise": [Rows(batch.marks, d_noise * self.noise)],
             "input_weights": _all_rows(self.means.T @ d_layer),
-            "gap_biases": Rows(batch.target_gaps, d_layer),
+            "gap_biases": [Rows(batch.target_gaps, d_layer)],
             "output_weights": _all_rows(self.hidden.T @ d_queries),
         }
 
 
-def _all_rows(values: Floats32) -> Rows:
-    return Rows(np.arange(len(values)), values)
+def _drop_out(values: Floats32, rate: float, rng: np.random.Generator | None) -> Floats32 | float:
+    """Apply dropout in place, and return the mask that did it."""
+    if rng is None:
+        return 1.0
+    masks = _masks(values.shape[1], rate)
+    mask = masks.take(rng.integers(len(masks), size=len(values)), axis=0)
+    values *= mask
+    return mask
+
+
+@lru_cache(maxsize=8)
+def _masks(width: int, rate: float) -> Floats32:
+    """Rows to draw from, which is far cheaper than drawing each entry."""
+    kept = np.random.default_rng(0).random((1024, width)) >= rate
+    return (kept / kept.mean(axis=0)).astype(np.float32)
+
+
+def _all_rows(values: Floats32) -> list[Rows]:
+    return [Rows(np.arange(len(values)), values)]
 
 
 def _dots(left: Floats32, right: Floats32) -> Floats32:

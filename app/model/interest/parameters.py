@@ -52,8 +52,6 @@ class InterestModel(NamedTuple):
     """(items,)"""
     known: Mask
     """(items,) Whether the item had events. The filter ignores those that had none."""
-    input_embeddings: Floats32
-    """(items, dimensions) What the filter observes of an item."""
     mark_embeddings: Floats32
     """(MARKS, dimensions)"""
     process_noise: Floats32
@@ -65,6 +63,8 @@ class InterestModel(NamedTuple):
     """(axes, dimensions) The principal axes of the observations, as orthonormal rows."""
     events: int = 0
     """How many events it was trained on. A warm start trains longer the more the log has grown."""
+    newest_us: int = 0
+    """The time of the newest of them."""
 
     @classmethod
     def none(cls) -> "InterestModel":
@@ -74,7 +74,6 @@ class InterestModel(NamedTuple):
             embeddings=matrix,
             biases=vector,
             known=np.zeros(0, np.bool_),
-            input_embeddings=matrix,
             mark_embeddings=matrix,
             process_noise=matrix,
             observation_noise=matrix,

@@ -28,7 +28,7 @@ def normalised(vectors: Array) -> Array:
 
 
 def observation(model: InterestModel, item: Ints | int, mark: Ints | int) -> Array:
-    return normalised(model.input_embeddings[item] + model.mark_embeddings[mark])
+    return normalised(model.embeddings[item] + model.mark_embeddings[mark])
 
 
 def predict(model: InterestModel, posterior: Posterior, gap_us: int) -> Posterior:

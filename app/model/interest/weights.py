@@ -8,10 +8,9 @@ from app.model.arrays import Floats32, Ints
 from app.model.interest.parameters import GAP_BINS, MARKS, InterestModel, Readout
 from app.model.interest.reference import normalised
 
-LOG_PROCESS_NOISE = (1.0, -3.0, -7.0)
-"""Where each filter starts: with a memory of about 1, 5 and 30 events."""
+LOG_PROCESS_NOISE = (2.0, -1.5, -4.0, -8.0)
+"""Where each filter starts: with a memory of about 1, 2, 7 and 50 events."""
 EMBEDDING_SCALE = 0.03
-INPUT_SCALE = 0.1
 AXES = 8
 
 
@@ -21,7 +20,6 @@ class Weights(NamedTuple):
     embeddings: Floats32
     biases: Floats32
     """(items, 1)"""
-    input_embeddings: Floats32
     mark_embeddings: Floats32
     log_process_steps: Floats32
     """What each gap bin adds to the process noise of the bin before."""
@@ -47,7 +45,6 @@ def initial_weights(counts: Ints, dimensions: int, rng: np.random.Generator) -> 
     return Weights(
         embeddings=normal(len(counts), dimensions, EMBEDDING_SCALE),
         biases=np.log((counts[:, None] + 1) / (counts.sum() + 1)).astype(np.float32),
-        input_embeddings=normal(len(counts), dimensions, INPUT_SCALE),
         mark_embeddings=np.zeros((MARKS, dimensions), np.float32),
         log_process_steps=np.tile(steps.astype(np.float32), (GAP_BINS, 1)),
         log_observation_noise=np.zeros((MARKS, filters), np.float32),
@@ -64,7 +61,6 @@ def resumed_weights(model: InterestModel, counts: Ints, rng: np.random.Generator
     fresh.biases[:] += np.median(model.biases[known] - fresh.biases[known, 0])
     fresh.biases[known, 0] = model.biases[known]
     fresh.embeddings[known] = model.embeddings[known]
-    fresh.input_embeddings[known] = model.input_embeddings[known]
     steps = np.diff(model.process_noise, axis=0, prepend=np.float32(0))
     return fresh._replace(
         mark_embeddings=model.mark_embeddings.copy(),
@@ -76,17 +72,16 @@ def resumed_weights(model: InterestModel, counts: Ints, rng: np.random.Generator
     )
 
 
-def to_model(weights: Weights, counts: Ints) -> InterestModel:
+def to_model(weights: Weights, counts: Ints, newest_us: int) -> InterestModel:
     """A copy for serving."""
     known = counts > 0
-    observations = normalised(weights.input_embeddings[known] + weights.mark_embeddings[0])
+    observations = normalised(weights.embeddings[known] + weights.mark_embeddings[0])
     covariance = np.cov(observations.T, aweights=counts[known], ddof=0)
     axes = np.linalg.eigh(covariance).eigenvectors.T[::-1][:AXES]
     return InterestModel(
         embeddings=weights.embeddings * known[:, None],
         biases=np.where(known, weights.biases[:, 0], weights.biases[known].min()),
         known=known,
-        input_embeddings=weights.input_embeddings * known[:, None],
         mark_embeddings=weights.mark_embeddings.copy(),
         process_noise=weights.process_noise,
         observation_noise=np.exp(weights.log_observation_noise),
@@ -95,4 +90,5 @@ def to_model(weights: Weights, counts: Ints) -> InterestModel:
         ),
         axes=np.ascontiguousarray(axes, np.float32),
         events=int(counts.sum()),
+        newest_us=newest_us,
     )

@@ -18,7 +18,6 @@ def model():
         embeddings=normal(items, dimensions),
         biases=normal(items),
         known=np.arange(items) > 0,
-        input_embeddings=normal(items, dimensions),
         mark_embeddings=normal(MARKS, dimensions),
         process_noise=np.exp(normal(GAP_BINS, filters) - 4).cumsum(axis=0),
         observation_noise=np.exp(normal(MARKS, filters)),

@@ -29,17 +29,14 @@ def problem():
 def test_the_gradient_matches_finite_differences(problem, name):
     _, _, weights, batch = problem
     rng = np.random.default_rng(1)
-    dropout = (rng.random((len(batch.items), DIMENSIONS)) > 0.2).astype(np.float32)
-    matrix, (rows, values) = (
-        getattr(weights, name),
-        Forward(weights, batch, dropout).gradient()[name],
-    )
+    matrix = getattr(weights, name)
     gradient = np.zeros(matrix.shape)
-    np.add.at(gradient, rows, values)
+    for rows, values in Forward(weights, batch, np.random.default_rng(2)).gradient()[name]:
+        np.add.at(gradient, rows, values)
 
     def loss(change):
         moved = weights._replace(**{name: (matrix + change).astype(np.float32)})
-        return Forward(moved, batch, dropout).losses.astype(float) @ batch.values
+        return Forward(moved, batch, np.random.default_rng(2)).losses.astype(float) @ batch.values
 
     for direction in [gradient, *rng.normal(size=(3, *matrix.shape))]:
         step = 2e-3 * direction / np.linalg.norm(direction)
@@ -51,12 +48,12 @@ def test_the_gradient_matches_finite_differences(problem, name):
 
 def test_a_target_is_predicted_from_the_served_state_before_its_visit(problem):
     log, examples, weights, batch = problem
-    model, times_us = to_model(weights, examples.counts), log.events.time_us
+    model, times_us = to_model(weights, examples.counts, 0), log.events.time_us
     expected = []
     for target in np.flatnonzero(examples.values):
         before = (log.users() == log.users()[target]) & (times_us < times_us[target])
         state = InterestState.prior(model)
         state = update(model, state, log.events.take(before), examples.marks[before])
         expected.append(query(model, state, times_us[target]))
-    forward = Forward(weights, batch, np.ones((len(batch.items), DIMENSIONS), np.float32))
+    forward = Forward(weights, batch)
     np.testing.assert_allclose(forward.queries, expected, atol=1e-4)
