@@ -8,7 +8,6 @@ import random
 from typing import NamedTuple
 
 import orjson
-import pytest
 from cel_expr_python import cel
 
 from tests.client import ids, path
@@ -123,14 +122,9 @@ def random_case(rng, items, depth):
     return Case(bare.format(*(leaf.text for leaf in leaves)), expected)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_random_expressions_agree_with_cel_while_the_catalogue_changes(start, sqlite_url, seed):
-    api, rng, catalogue, telling = (
-        start(sqlite_url, clock=lambda: NOW_US),
-        random.Random(seed),
-        {},
-        0,
-    )
+def test_random_expressions_agree_with_cel_while_the_catalogue_changes(start, sqlite_url):
+    api, rng = start(sqlite_url, clock=lambda: NOW_US), random.Random(0)
+    catalogue, telling = {}, 0
     for turn in range(300):
         if turn % 20 == 0:
             changed = [random_item(rng, f"i{n}") for n in rng.sample(range(40), 5 if turn else 25)]

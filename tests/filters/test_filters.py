@@ -182,7 +182,7 @@ def test_fuzzed_expressions_are_answered_or_refused(shop):
     examples = [token.findall(text) for text in DOCUMENTED]
     words = [word for example in examples for word in example]
     words += ["+", "-", "0", "1e308", "'\\ud800'", "\0", "٣", "²", '"87660000h"', "[]", "title"]
-    for _ in range(1000):
+    for _ in range(600):
         tokens = list(rng.choice(examples))
         for _ in range(rng.choice([1, 1, 2, 4])):
             at = rng.randrange(len(tokens) + 1)

@@ -96,7 +96,7 @@ class CatalogueFilter:
         return kept
 
     def _read(self, fields: list[Field], rows: Ints, database: Database) -> dict[Field, Column]:
-        columns = {}
+        columns: dict[Field, Column] = {}
         for root in {field.root for field in fields}:
             picked: dict[Field, list[object]] = {f: [] for f in fields if f.root == root}
             for whole in self._roots(root, rows.tolist(), database):
