@@ -7,16 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from app.evaluation.compare import read_split
-from app.evaluation.protocol import time_of
-from app.evaluation.served import Served, scratch_service
-from app.files.options import ReadOptions
-from app.model.log import Events, Log
 from app.model.ratings.calibration import Z_90, Calibration
-from app.model.ratings.filter import filter_log, prior_states
-from app.model.ratings.holdout import Holdout
 from app.model.ratings.parameters import RatingModel
-from app.settings import Settings
+from benchmarks.ratings import offline
 
 
 def _dynamics(model: RatingModel, **changes: np.ndarray) -> RatingModel:
@@ -46,26 +39,11 @@ WITHOUT: dict[str, Callable[[RatingModel], RatingModel]] = {
 
 
 def measure(file: Path) -> list[str]:
-    settings = Settings.model_construct()
-    data = read_split(file, ReadOptions(), settings, lambda stage, share: None)
-    events = [*data.history, *(event for visit in data.visits for event in visit)]
-    with scratch_service(settings) as service:
-        Served(service).train(data.history)
-        trained, numbers = service.serving.model.ratings, dict(service.serving.item_index.numbers)
-    columns = Events.of(
-        np.array([numbers.setdefault(event.item_id, len(numbers) + 1) for event in events]),
-        np.array([time_of(event) for event in events]),
-        np.array([event.rating for event in events], float),
-        np.array([event.weight for event in events]),
-    )
-    log = Log.from_columns(np.array([event.user_id for event in events]), columns)
-    cells = []
+    replay, cells = offline.trained(offline.read(file)), []
     for name, change in WITHOUT.items():
-        model = change(trained)
-        forecasts = filter_log(model, log, prior_states(model, log.user_count))
-        tail = Holdout.of(model, log, forecasts, log.events.time_us >= time_of(data.visits[0][0]))
+        tail = replay.run(change(replay.model))
         if name == _UNTRACKED:
-            tail = replace(tail, precision=0 * tail.precision, weighted=0 * tail.weighted)
+            tail = replace(tail, series=tail.series._replace(ratings=0 * tail.series.ratings))
         errors, sd = tail.errors()
         cells.append(f"{np.sqrt(np.mean(errors**2)):.4f} | {np.mean(abs(errors) <= Z_90 * sd):.1%}")
     return cells

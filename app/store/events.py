@@ -83,6 +83,11 @@ _BY_KEY = Query(
 _ALL_OF_USER = Query(select(events).where(_OF_USER))
 _HISTORIES = Query(select(*_as_row(_c)).where(among(_c.user_id, "users")).order_by(_c.user_id))
 _ITEMS_OF_TYPES = Query(select(_c.item).where(_OF_USER, among(_c.type, "types")).distinct())
+_RATINGS_AMONG = Query(
+    select(_c.user_id, _c.key, _c.item).where(
+        among(_c.user_id, "users"), among(_c.item, "items"), _c.rating.is_not(None)
+    )
+)
 _NAMED = select(
     _c.user_id, items.c.item_id, _c.rating, _c.time_us, _c.type, _c.weight, _c.event_id, _c.key
 ).join_from(events, items, items.c.number == _c.item)
@@ -135,6 +140,11 @@ def histories(
 def items_of_types(tx: Transaction, user_id: str, types: list[str]) -> Ints:
     rows = tx.all(_ITEMS_OF_TYPES, user=user_id, types=types)
     return np.array([item for (item,) in rows], np.int64)
+
+
+def ratings_among(tx: Transaction, user_ids: set[str], numbers: set[int]) -> Sequence[Row]:
+    """The user, key and item of each rating that one of these users gave one of these items."""
+    return tx.all(_RATINGS_AMONG, users=list(user_ids), items=list(numbers)) if user_ids else []
 
 
 def as_given(tx: Transaction, user_ids: list[str]) -> list[Event]:

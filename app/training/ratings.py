@@ -62,7 +62,7 @@ def fit_ratings(
 
     def run_em(log: Log, counts: Ints, before_us: int, most: int) -> Iterator[RatingModel]:
         """The model after every few iterations, and after the last."""
-        problem = Problem.measure(log, counts, settings.step_us)
+        problem = Problem.measure(log, np.minimum(counts, snapshot.rater_counts), settings.step_us)
         smooth = parts.smoother(before_us=before_us, step_us=settings.step_us)
         if start is None:
             estimate = start_cold(problem, log, smooth, settings.factors)

@@ -15,6 +15,7 @@ from app.model.ratings.filter import NEVER_US
 from app.model.ratings.item_bias import plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.model.ratings.parts import training_ratings
+from app.model.ratings.votes import is_first
 from app.model.version import LogStatistics
 from app.store import counters, event_types, events, feed, items, users
 from app.store.database import Database, Transaction
@@ -35,6 +36,8 @@ class Snapshot:
     statistics: LogStatistics
     rating_counts: Ints
     """(items,) Of the ratings that EM reads."""
+    rater_counts: Ints
+    """(items,) Of the users who gave those ratings."""
     recent: Log
     catalogue: Catalogue
     values: dict[int, float]
@@ -60,12 +63,13 @@ def take_snapshot(
         statistics = replace(
             LogStatistics.empty(), item_events=np.zeros(size), evidence_sums=np.zeros((2, size))
         )
-        counts, recent, user_count = np.zeros(size, np.int64), [], 0
+        (counts, raters), recent, user_count = np.zeros((2, size), np.int64), [], 0
         for group in users.in_groups(users.everyone(tx), part_events):
             log = events.histories(tx, [user.user_id for user in group]).log
             ratings = training_ratings(log)
             keep_part(ratings)
             counts += np.bincount(ratings.events.item, minlength=size)
+            raters += np.bincount(ratings.events.item[is_first(ratings)], minlength=size)
             statistics, user_count = _counted(statistics, log), user_count + log.user_count
             recent.append(log.where(log.events.time_us >= recent_from_us))
             progress(float(statistics.item_events.sum()) / total)
@@ -74,7 +78,7 @@ def take_snapshot(
     if not recent:
         return None
     return Snapshot(
-        cursor, changes, user_count, statistics, counts, Log.join(recent), catalogue, values
+        cursor, changes, user_count, statistics, counts, raters, Log.join(recent), catalogue, values
     )
 
 
@@ -101,6 +105,7 @@ def _extent(tx: Transaction) -> tuple[int, int]:
 def _counted(statistics: LogStatistics, log: Log) -> LogStatistics:
     item, size = log.events.item, len(statistics.item_events)
     value, precision = plain_evidence(RatingModel.untrained(), log.events)
+    precision = precision * is_first(log)
     sums = [np.bincount(item, weights, size) for weights in (precision, precision * value)]
     return LogStatistics(
         statistics.item_events + np.bincount(item, minlength=size),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from app.model.arrays import Floats
+from app.model.arrays import Floats, Ints
 from app.model.ratings.kernels.matrices import pad, padded_width
 
 
@@ -42,6 +42,7 @@ class PaddedDynamics(NamedTuple):
     step_us: int
     horizon_steps: int
     max_power: float
+    known_gap_steps: float
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Dynamics:
     from, and its powers may vanish or explode there."""
     max_power: float = np.inf
     """Bounds a forecast taste's expected squared length: A may have eigenvalues above one."""
+    known_gap_steps: float = np.inf
+    """Training saw few longer gaps, so over one taste may change in any way: see `renewal`."""
 
     @property
     def factors(self) -> int:
@@ -74,6 +77,11 @@ class Dynamics:
     @property
     def prior_covariance(self) -> Floats:
         return np.asarray(block_diag(self.initial_covariance, np.diag(self.bias_variances)))
+
+    def renewal(self, steps: Ints | int) -> Floats:
+        """The share of the initial covariance that a gap adds. Without it, the ratings of someone
+        who comes back changed would be taken for outliers."""
+        return np.maximum(1 - self.known_gap_steps / np.maximum(steps, 1), 0)
 
     def doublings(self) -> list[Motion]:
         """Taste's motion over 1, 2, 4, ... steps, which make up any gap up to the horizon."""
@@ -102,4 +110,5 @@ class Dynamics:
             self.step_us,
             self.horizon_steps,
             self.max_power,
+            self.known_gap_steps,
         )

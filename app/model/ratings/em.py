@@ -44,11 +44,14 @@ def maximise(estimate: Estimate, statistics: SufficientStatistics) -> Estimate:
         evidence = statistics.by_item / estimate.noise_variance
         posterior = _item_posteriors(evidence, _floored(prior, estimate.variance_floor))
         prior = fit_item_prior(posterior, prior.covariates)
-    dynamics, floor = (
-        _dynamics(estimate.dynamics, statistics),
-        _FLOOR_DECAY * estimate.variance_floor,
+    return replace(
+        estimate,
+        dynamics=_dynamics(estimate.dynamics, statistics),
+        noise_variance=_noise_variance(statistics, posterior),
+        posterior=posterior,
+        prior=prior,
+        variance_floor=_FLOOR_DECAY * estimate.variance_floor,
     )
-    return Estimate(dynamics, _noise_variance(statistics, posterior), posterior, prior, floor)
 
 
 def _point_items(by_item: Floats) -> Posterior:
@@ -90,7 +93,7 @@ def _noise_variance(statistics: SufficientStatistics, posterior: Posterior) -> f
     total = np.sum(np.einsum("ijk,ik->ij", statistics.by_item, residual) * residual)
     if posterior.covariances is not None:
         total += np.einsum("ijk,ijk->", statistics.by_item[:, :-1, :-1], posterior.covariances)
-    return max(float(total) / statistics.ratings, _MIN_VARIANCE)
+    return max(float(total) / statistics.votes, _MIN_VARIANCE)
 
 
 def _dynamics(dynamics: Dynamics, statistics: SufficientStatistics) -> Dynamics:

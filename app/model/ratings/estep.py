@@ -16,6 +16,7 @@ from app.model.ratings.kernels.kalman import state_size
 from app.model.ratings.kernels.matrices import add_matrix, add_outer, copy_matrix, padded_width
 from app.model.ratings.kernels.simd import VECTOR_WIDTH
 from app.model.ratings.kernels.smoother import PaddedParameters, Timeline, Workspace
+from app.model.ratings.votes import later_weight
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,14 @@ class SufficientStatistics:
     items: Ints
     by_item: Floats
     """(items, factors + 2, factors + 2) Of [taste, 1, rating less the user's biases], each
-    rating by its weight."""
+    rating by its weight and its share."""
     gaps: GapStatistics
     initial: Floats
     """(factors, factors) Of taste at each user's first step."""
     users: int
     ratings: int
+    votes: float
+    """The sum of the ratings' shares in `by_item`."""
     log_likelihood: float
 
 
@@ -47,6 +50,10 @@ class Layout:
     gap_slot: Ints
     user_starts: Ints
     step_starts: Ints
+    later_weight: Floats
+    """For each rating, the weight of its user's later ratings of its item."""
+    shares: Floats
+    """How much of each rating's weight counts for its item. All of it counts for its user."""
 
     def with_values(self, rating: Floats, weight: Floats) -> "Layout":
         events = self.log.events._replace(rating=rating, weight=weight)
@@ -62,7 +69,8 @@ def lay_out(log: Log, step_us: int) -> Layout:
     gaps = np.unique(gap[gap > 0])
     items, item_slot = np.unique(log.events.item, return_inverse=True)
     user_starts = np.searchsorted(step_starts, log.starts)
-    return Layout(log, items, item_slot, gaps, np.searchsorted(gaps, gap), user_starts, step_starts)
+    gap_slot, votes = np.searchsorted(gaps, gap), (later_weight(log), np.ones(log.size))
+    return Layout(log, items, item_slot, gaps, gap_slot, user_starts, step_starts, *votes)
 
 
 def _arguments(layout: Layout, estimate: Estimate) -> tuple[PaddedParameters, Timeline, Workspace]:
@@ -92,7 +100,7 @@ def expect(layout: Layout, estimate: Estimate) -> SufficientStatistics:
     by_gap = np.zeros((len(layout.gaps), 3, factors, width))
     counts, initial = np.zeros(len(layout.gaps)), np.zeros((factors, width))
     padded, line, work = _arguments(layout, estimate)
-    log_likelihood = _expect(padded, line, work, (by_item, by_gap, counts, initial))
+    log_likelihood = _expect(padded, line, work, layout.shares, (by_item, by_gap, counts, initial))
     observed = line.precision[line.precision > 0]
     by_item = estimate.noise_variance * by_item[:, :, : factors + 2]
     by_item[:, :factors, factors:] = by_item[:, factors:, :factors].mT
@@ -103,6 +111,7 @@ def expect(layout: Layout, estimate: Estimate) -> SufficientStatistics:
         initial=initial[:, :factors],
         users=layout.log.user_count,
         ratings=len(observed),
+        votes=float(layout.shares @ (line.precision > 0)),
         log_likelihood=log_likelihood + 0.5 * float(np.log(observed / (2 * np.pi)).sum()),
     )
 
@@ -128,6 +137,7 @@ def add_up(parts: Iterable[SufficientStatistics], item_count: int) -> Sufficient
             initial=total.initial + part.initial,
             users=total.users + part.users,
             ratings=total.ratings + part.ratings,
+            votes=total.votes + part.votes,
             log_likelihood=total.log_likelihood + part.log_likelihood,
         )
     return replace(total, items=np.arange(item_count), by_item=by_item)
@@ -155,7 +165,11 @@ def _smooth_means(padded: PaddedParameters, line: Timeline, work: Workspace, mea
 
 @kernel
 def _expect(
-    padded: PaddedParameters, line: Timeline, work: Workspace, sums: tuple[Floats, ...]
+    padded: PaddedParameters,
+    line: Timeline,
+    work: Workspace,
+    shares: Floats,
+    sums: tuple[Floats, ...],
 ) -> float:
     """Compiled twin of `reference.expect`. Adds to `sums`, and returns the log-likelihood."""
     by_item, by_gap, counts, initial = sums
@@ -186,7 +200,8 @@ def _expect(
             _begin_item_moment(mean, second, of_rating)
             for at in range(line.step_starts[here], line.step_starts[here + 1]):
                 _finish_item_moment(work, at - first, line.rating[at], size, of_rating)
-                add_matrix(by_item[line.item[at]], line.precision[at], of_rating, factors + 2)
+                precision = shares[at] * line.precision[at]
+                add_matrix(by_item[line.item[at]], precision, of_rating, factors + 2)
     return log_likelihood
 
 

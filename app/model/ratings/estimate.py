@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from app.model.arrays import Floats
 from app.model.ratings.dynamics import Dynamics
+from app.model.ratings.item_dynamics import ItemDynamics
 
 
 class Posterior(NamedTuple):
@@ -40,3 +41,4 @@ class Estimate:
     variance_floor: float = 0.0
     """The next M-step gives every factor at least this share of the mean prior variance. Early
     on, weak factors are lost in the misfit of the strong ones, and would never come back."""
+    item_dynamics: ItemDynamics | None = None

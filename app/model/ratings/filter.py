@@ -8,6 +8,7 @@ from app.model.arrays import Floats, Floats32, Ints
 from app.model.compiled import inlined, kernel
 from app.model.log import Events, Log
 from app.model.ratings.dynamics import PaddedDynamics
+from app.model.ratings.item_dynamics import past_offsets
 from app.model.ratings.kernels.kalman import advance, condition, state_size, write_loading
 from app.model.ratings.kernels.matrices import combine_rows, copy_matrix, copy_vector, dot
 from app.model.ratings.parameters import Items, Noise, RatingModel
@@ -75,10 +76,12 @@ def filter_log(
     path: FilteredPath = _NO_PATH,
 ) -> Forecasts:
     """Take each user's ratings into their state, in place. Other events leave it as it is."""
-    events = log.events._replace(rating=model.scale.standardise(log.events.rating))
+    offsets = past_offsets(model.item_dynamics, log.events)
+    events = log.events._replace(rating=model.scale.standardise(log.events.rating) - offsets)
     tastes = np.empty((log.size, model.factors * keep_tastes), dtype=np.float32)
     out = Forecasts._make([*np.empty((4, log.size)), tastes])
     _filter(model.dynamics.padded, model.items, model.noise, log.starts, events, states, out, path)
+    out.mean[:] += offsets
     return out
 
 

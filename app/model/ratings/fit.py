@@ -12,8 +12,9 @@ from app.model.ratings import start
 from app.model.ratings.em import maximise, objective
 from app.model.ratings.estep import SufficientStatistics, add_up
 from app.model.ratings.estimate import Estimate
+from app.model.ratings.fit_item_dynamics import learn_item_dynamics
 from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
-from app.model.ratings.parts import MAX_WEIGHT_RATIO, Request, SmoothParts
+from app.model.ratings.parts import Request, SmoothParts
 from app.model.ratings.user_bias import learn_user_biases
 
 # These were chosen on the testbench and on the history part of the two shared rating logs.
@@ -29,15 +30,15 @@ class Problem:
     """What a run knows of the log without holding all of it."""
 
     counts: Ints
-    """(items,) Ratings of each item, in the whole log."""
+    """(items,) How many users have rated each item, in the whole log."""
     scale: Scale
-    max_weight: float
+    usual_weight: float
     step_us: int
 
     @classmethod
     def measure(cls, sample: Log, counts: Ints, step_us: int) -> "Problem":
-        max_weight = MAX_WEIGHT_RATIO * float(np.median(sample.events.weight))
-        return cls(counts, Scale.measure(sample.events.rating), max_weight, step_us)
+        usual_weight = float(np.median(sample.events.weight))
+        return cls(counts, Scale.measure(sample.events.rating), usual_weight, step_us)
 
     @cached_property
     def items(self) -> Ints:
@@ -45,7 +46,7 @@ class Problem:
         return np.flatnonzero(self.counts)
 
     def expect(self, estimate: Estimate, smooth: SmoothParts) -> SufficientStatistics:
-        request = Request(self.items, self.scale, self.max_weight, estimate)
+        request = Request(self.items, self.scale, self.usual_weight, estimate)
         return add_up(smooth(request), len(self.items))
 
 
@@ -57,12 +58,19 @@ def start_cold(problem: Problem, sample: Log, smooth: SmoothParts, factors: int)
     for _ in range(_BIAS_ITERATIONS):
         estimate = maximise(estimate, problem.expect(estimate, smooth))
     estimate = replace(estimate, dynamics=learn_user_biases(freeze(problem, estimate), sample))
-    vectors = start.residual_factors(freeze(problem, estimate), sample, problem.items, factors)
+    model = learn_item_dynamics(freeze(problem, estimate), sample)
+    posterior = estimate.posterior._replace(means=model.items.means[problem.items])
+    estimate = replace(estimate, posterior=posterior, item_dynamics=model.item_dynamics)
+    vectors = start.residual_factors(model, sample, problem.items, factors)
     return start.with_taste(estimate, vectors, sample.gaps(problem.step_us))
 
 
 def start_warm(problem: Problem, sample: Log, previous: RatingModel) -> Estimate:
     covariates = start.item_covariates(problem.counts[problem.items])
+    items = Items._make(
+        a[previous.items.rows(np.arange(len(problem.counts) + 1))] for a in previous.items
+    )
+    previous = learn_item_dynamics(replace(previous, items=items), sample)
     previous = replace(previous, dynamics=learn_user_biases(previous, sample))
     return start.resume(previous, problem.items, covariates, sample.gaps(problem.step_us))
 
@@ -128,4 +136,5 @@ def freeze(problem: Problem, estimate: Estimate) -> RatingModel:
         Noise(noise_variance, _LEVEL_PRIOR, _TAIL_DOF),
         items,
         cold_ratings=ratings,
+        item_dynamics=estimate.item_dynamics,
     )

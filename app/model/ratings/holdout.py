@@ -6,11 +6,13 @@ import numpy as np
 
 from app.model.arrays import Floats, Ints, Mask
 from app.model.log import Log
+from app.model.ratings.bias_filter import Biases, Series
 from app.model.ratings.calibration import Calibration, Uncalibrated
 from app.model.ratings.filter import Forecasts
-from app.model.ratings.item_bias import filtered_evidence, track_biases
+from app.model.ratings.item_bias import as_moves, filtered_evidence, follow, moves_by_sums, rows_of
 from app.model.ratings.parameters import RatingModel
-from app.model.ratings.predictor import calibrated, with_moves
+from app.model.ratings.predictor import Ratings, calibrated, with_moves
+from app.model.ratings.votes import is_first
 
 _DRIFTS = np.array([0.001, 0.003, 0.01, 0.03, 0.1])
 _USUAL_DRIFT = 0.01
@@ -25,9 +27,10 @@ class Holdout:
     rating: Floats
     """Standardised."""
     forecasts: Forecasts
-    precision: Floats
-    """With `weighted`, the sums of the evidence on the item since the tail began."""
-    weighted: Floats
+    series: Series
+    """The evidence on each item since the tail began."""
+    row: Ints
+    """Each rating's in `series`."""
 
     @classmethod
     def of(cls, model: RatingModel, log: Log, forecasts: Forecasts, tail: Mask) -> "Holdout":
@@ -36,13 +39,10 @@ class Holdout:
         picked = picked[np.argsort(log.events.time_us[picked], kind="stable")]
         events, forecasts = log.events.take(picked), Forecasts._make(f[picked] for f in forecasts)
         value, precision = filtered_evidence(model, events, forecasts)
+        rows = rows_of(model, events.time_us, value, precision * is_first(log)[picked])
+        series, row = Series.pooled(events.item, rows, events.item.max(initial=0) + 1)
         return cls(
-            model,
-            events.item,
-            model.scale.standardise(events.rating),
-            forecasts,
-            sums_before(events.item, precision),
-            sums_before(events.item, precision * value),
+            model, events.item, model.scale.standardise(events.rating), forecasts, series, row
         )
 
     def calibrated(self) -> "Holdout":
@@ -52,13 +52,19 @@ class Holdout:
         calibration = Calibration.fit(best._uncalibrated(), self.rating)
         return replace(best, model=replace(best.model, calibration=calibration))
 
+    def served(self) -> Ratings:
+        return calibrated(self.model, self._uncalibrated())
+
     def errors(self) -> tuple[Floats, Floats]:
         """Of the ratings that would have been served, and their standard deviations."""
-        scale, (rating, sd) = self.model.scale, calibrated(self.model, self._uncalibrated())
+        scale, (rating, sd) = self.model.scale, self.served()
         return rating - (scale.mean + scale.sd * self.rating), sd
 
     def _uncalibrated(self) -> Uncalibrated:
-        moves = np.array(track_biases(self.model, self.item, self.precision, self.weighted))
+        items = np.arange(len(self.series.starts) - 1)
+        start = moves_by_sums(self.model, items, *np.zeros((2, len(items))))
+        before = follow(self.model, items, start, self.series).before
+        moves = as_moves(self.model, self.item, Biases._make(part[self.row] for part in before))
         mean, variance, _, sensitivity, _ = self.forecasts
         return with_moves(self.model, self.item, moves, mean, variance, sensitivity)
 
@@ -67,16 +73,3 @@ class Holdout:
         return float(
             len(self.item) * np.log(misfit) + np.log(self.model.item_drift / _USUAL_DRIFT) ** 2
         )
-
-
-def sums_before(group: Ints, values: Floats) -> Floats:
-    """For each entry, the sum of the earlier ones in its group.
-
-    >>> sums_before(np.array([7, 3, 7, 7]), np.array([1.0, 10.0, 2.0, 4.0])).tolist()
-    [0.0, 0.0, 1.0, 3.0]
-    """
-    order = np.argsort(group, kind="stable")
-    running = np.cumsum(values[order]) - values[order]
-    sums = np.empty(len(values))
-    sums[order] = running - running[np.searchsorted(group[order], group[order])]
-    return sums

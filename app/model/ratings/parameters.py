@@ -8,6 +8,7 @@ import numpy as np
 from app.model.arrays import Floats, Ints
 from app.model.ratings.calibration import Calibration
 from app.model.ratings.dynamics import Dynamics
+from app.model.ratings.item_dynamics import ItemDynamics
 
 _OUTLIER_DISTANCE = 8.0
 """A rating is an outlier past this many times the 90th percentile of distances to the median."""
@@ -77,10 +78,12 @@ class RatingModel:
     noise: Noise
     items: Items
     item_drift: float = 0.0
-    """Variance by which an item's bias may have moved since training."""
+    """Variance that each item's bias is given on top, as its filter starts after training."""
     calibration: Calibration = field(default_factory=Calibration)
     cold_ratings: int = 0
     """How many ratings there were when training last started from nothing."""
+    item_dynamics: ItemDynamics | None = None
+    """None if the biases stand still, as in models of format 1."""
 
     @classmethod
     def untrained(cls) -> Self:

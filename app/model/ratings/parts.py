@@ -13,7 +13,9 @@ from app.model.arrays import Ints
 from app.model.log import Log
 from app.model.ratings.estep import Layout, SufficientStatistics, expect, lay_out
 from app.model.ratings.estimate import Estimate
+from app.model.ratings.item_dynamics import past_offsets
 from app.model.ratings.parameters import Scale
+from app.model.ratings.votes import vote_shares
 
 MAX_RATINGS_PER_USER = 5_000
 """Training reads only a user's latest ratings, so that no one user can dominate the model."""
@@ -25,7 +27,7 @@ class Request(NamedTuple):
     items: Ints
     """The numbers of the rated items, sorted: one for each row of the posterior."""
     scale: Scale
-    max_weight: float
+    usual_weight: float
     estimate: Estimate
 
 
@@ -44,7 +46,9 @@ def lay_out_part(log: Log, *, before_us: int, step_us: int) -> Layout:
 
 def smooth_part(layout: Layout, request: Request) -> SufficientStatistics:
     events = layout.log.events
-    rating = request.scale.standardise(events.rating)
-    layout = layout.with_values(rating, np.minimum(events.weight, request.max_weight))
+    offsets = past_offsets(request.estimate.item_dynamics, events)
+    weight = np.minimum(events.weight, MAX_WEIGHT_RATIO * request.usual_weight)
+    layout = layout.with_values(request.scale.standardise(events.rating) - offsets, weight)
+    shares = vote_shares(weight, layout.later_weight, request.usual_weight)
     rows = np.searchsorted(request.items, layout.items)
-    return expect(replace(layout, items=rows), request.estimate)
+    return expect(replace(layout, items=rows, shares=shares), request.estimate)

@@ -7,9 +7,18 @@ import numpy as np
 
 from app.model.arrays import Floats, Ints, with_room
 from app.model.content.donors import Donors
+from app.model.log import Events
 from app.model.ratings.calibration import Uncalibrated
 from app.model.ratings.filter import Forecasts, RatingStates, forecast
-from app.model.ratings.item_bias import Evidence, track_biases
+from app.model.ratings.item_bias import (
+    Evidence,
+    Windows,
+    as_moves,
+    follow,
+    is_news,
+    moves_by_sums,
+    rows_of,
+)
 from app.model.ratings.parameters import Items, RatingModel, Scale
 
 _SHRINKAGE = 3.0
@@ -47,6 +56,7 @@ class Predictor:
         """`evidence_sums` is (2, items): precisions, and values weighted by them."""
         self._model, self._running = model, running
         self._sums, self._moves = evidence_sums.copy(), np.zeros((2, 0))
+        self._windows = Windows()
         self.grow(max(evidence_sums.shape[1], len(model.items.means)))
         self.rescale(running)
 
@@ -59,14 +69,18 @@ class Predictor:
                 self._model, items=Items._make(a[rows] for a in self._model.items)
             )
 
-    def add(self, items: Ints, evidence: Evidence) -> None:
-        """Evidence with a negative precision is taken back."""
-        value, scale = evidence.value, self._model.scale
+    def add(self, events: Events, evidence: Evidence) -> None:
+        if not (counts := evidence.precision != 0).any():
+            return
+        (value, precision), scale = evidence, self._model.scale
         if self._model.is_trained:  # imports pass outliers on as they are
             value = np.clip(value, scale.low - 3 * scale.sd, scale.high + 3 * scale.sd)
-        np.add.at(self._sums[0], items, evidence.precision)
-        np.add.at(self._sums[1], items, evidence.precision * value)
-        self._track(items)
+        is_new = counts & is_news(self._model, events)
+        rows = rows_of(self._model, events.time_us, value, precision)
+        self._windows.add(events.item[is_new], rows[:, is_new])
+        np.add.at(self._sums[0], events.item, precision * ~is_new)
+        np.add.at(self._sums[1], events.item, precision * ~is_new * value)
+        self._track(np.unique(events.item))
 
     def rescale(self, running: Scale) -> None:
         """Only an untrained model goes by the running scale."""
@@ -91,12 +105,18 @@ class Predictor:
         return means[items, :-1]
 
     def _track(self, items: Ints) -> None:
-        precision, weighted = self._sums[:, items]
         if self._model.is_trained:
-            self._moves[:, items] = track_biases(self._model, items, precision, weighted)
+            self._moves[:, items] = self._moves_of(items)
         else:
+            precision, weighted = self._sums[:, items]
             share = np.maximum(precision, 0) / (np.abs(precision) + _SHRINKAGE)
             self._moves[0, items] = share * self._deviation(weighted / np.maximum(precision, 1e-9))
+
+    def _moves_of(self, items: Ints) -> Floats:
+        moves = moves_by_sums(self._model, items, *self._sums[:, items])
+        if series := self._windows.series(items):
+            moves = as_moves(self._model, items, follow(self._model, items, moves, series).last)
+        return moves
 
     def _deviation(self, average: Floats) -> Floats:
         scale = self._running

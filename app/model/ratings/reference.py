@@ -26,6 +26,7 @@ from app.model.ratings.estep import SufficientStatistics
 from app.model.ratings.estimate import Posterior
 from app.model.ratings.filter import MIN_NOISE_LEVEL
 from app.model.ratings.gaps import GapStatistics
+from app.model.ratings.item_dynamics import past_offsets
 from app.model.ratings.parameters import RatingModel
 
 
@@ -224,6 +225,7 @@ def expect(
         initial=initial,
         users=log.user_count,
         ratings=int(np.count_nonzero(log.events.weight)),
+        votes=float(np.count_nonzero(log.events.weight)),
         log_likelihood=log_likelihood,
     )
 
@@ -232,10 +234,12 @@ def expect(
 
 
 def bounded_motion(dynamics: Dynamics, state: Gaussian, from_us: int, to_us: int) -> Motion:
-    """`motion`, scaled down where it would take taste's expected power past the bound."""
+    """`motion` with the renewal of a long gap, scaled down to the bound on taste's power."""
     move, factors = motion(dynamics, from_us, to_us), dynamics.factors
+    steps = steps_between(dynamics, from_us, to_us)
+    move.noise[:factors, :factors] += dynamics.renewal(steps) * dynamics.initial_covariance
     power = np.trace(predict(state, move).second_moment[:factors, :factors])
-    if not steps_between(dynamics, from_us, to_us) or power <= dynamics.max_power:
+    if not steps or power <= dynamics.max_power:
         return move
     shrink = np.where(np.arange(dynamics.size) < factors, np.sqrt(dynamics.max_power / power), 1)
     return move.then(Motion(np.diag(shrink), np.zeros_like(move.noise)))
@@ -256,17 +260,17 @@ def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian],
     """One user's state after each rating, and each rating's distribution before it was seen."""
     dynamics, noise = model.dynamics, model.noise
     state, level, level_evidence = prior(dynamics), 1.0, 0.0
-    states, forecasts = [], []
+    states, forecasts, offsets = [], [], past_offsets(model.item_dynamics, ratings)
     for t, (item, time_us, rating, weight, _) in enumerate(zip(*ratings, strict=True)):
         last_us = ratings.time_us[max(t - 1, 0)]
         state = predict(state, bounded_motion(dynamics, state, last_us, time_us))
 
         item_mean, item_variance = (part[model.items.rows(item)] for part in model.items)
         own_variance = level * (noise.variance / weight + variance_from_item(state, item_variance))
-        standardised = float(model.scale.standardise(rating))
+        standardised = float(model.scale.standardise(rating)) - offsets[t]
         seen = observe_rating(dynamics, item_mean, standardised, own_variance)
         expected = predict_observation(state, seen)
-        forecasts.append(expected._replace(mean=expected.mean + item_mean[-1]))
+        forecasts.append(expected._replace(mean=expected.mean + item_mean[-1] + offsets[t]))
 
         # A large normalised innovation squared (nis) widens the variance by the robust weight.
         variance = expected.covariance.item()

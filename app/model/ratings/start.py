@@ -25,6 +25,7 @@ _NOISE_SHARE = 0.25
 """Low on purpose: EM drops for good any factor that is at first lost in the noise."""
 _DRIFT_PER_GAP = 0.05
 _MAX_GROWTH = 1e3
+_KNOWN_GAP_QUANTILE = 0.995
 
 
 def item_covariates(counts: Ints) -> Floats:
@@ -85,6 +86,7 @@ def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
         process_noise=_DRIFT_PER_GAP / (gaps.mean() if len(gaps) else 1) * np.eye(count),
         initial_covariance=np.eye(count),
         horizon_steps=int(gaps.max(initial=1)),
+        known_gap_steps=_known_gap(gaps),
     )
     return Estimate(
         dynamics,
@@ -95,7 +97,12 @@ def with_taste(estimate: Estimate, factors: Floats, gaps: Ints) -> Estimate:
             covariance=np.asarray(block_diag(covariance, prior.covariance)),
         ),
         variance_floor=1.0 if count else 0.0,
+        item_dynamics=estimate.item_dynamics,
     )
+
+
+def _known_gap(gaps: Ints) -> float:
+    return float(np.quantile(gaps, _KNOWN_GAP_QUANTILE, method="higher")) if len(gaps) else 1.0
 
 
 def resume(model: RatingModel, items: Ints, covariates: Floats, gaps: Ints) -> Estimate:
@@ -107,7 +114,13 @@ def resume(model: RatingModel, items: Ints, covariates: Floats, gaps: Ints) -> E
     radius = np.abs(np.linalg.eigvals(transition)).max()
     if radius > _MAX_GROWTH ** (1 / horizon):
         transition = transition / radius
-    dynamics = replace(model.dynamics, transition=transition, horizon_steps=horizon)
+    dynamics = replace(
+        model.dynamics,
+        transition=transition,
+        horizon_steps=horizon,
+        known_gap_steps=_known_gap(gaps),
+    )
+    prior = fit_item_prior(posterior, covariates)
     return Estimate(
-        dynamics, model.noise.variance, posterior, fit_item_prior(posterior, covariates)
+        dynamics, model.noise.variance, posterior, prior, item_dynamics=model.item_dynamics
     )

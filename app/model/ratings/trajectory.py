@@ -85,6 +85,8 @@ def _motions(dynamics: Dynamics, time_us: Ints) -> Motion:
     transition, noise = np.zeros((2, len(slot), dynamics.size, dynamics.size))
     transition[:, :factors, :factors] = taste.transition[slot]
     noise[:, :factors, :factors] = taste.noise[slot]
+    renewal = dynamics.renewal(np.diff(time_us // dynamics.step_us))
+    noise[:, :factors, :factors] += renewal[:, None, None] * dynamics.initial_covariance
     transition[:, biases, biases] = kept
     noise[:, biases, biases] = dynamics.bias_variances * (1 - kept**2)
     return Motion(transition, noise)

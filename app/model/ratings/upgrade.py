@@ -1,5 +1,7 @@
 """The rating model's part of reading format 1: see `app.model.upgrade`."""
 
+import numpy as np
+
 from app.model.records import Arrays, renamed
 
 _CALIBRATION = {
@@ -18,4 +20,4 @@ _PATHS = {
 
 
 def from_format_1(arrays: Arrays) -> Arrays:
-    return renamed(arrays, _PATHS)
+    return renamed(arrays, _PATHS) | {"ratings.dynamics.known_gap_steps": np.array(np.inf)}

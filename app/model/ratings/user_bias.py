@@ -15,6 +15,7 @@ from app.model.arrays import Floats
 from app.model.log import Log
 from app.model.ratings.dynamics import Dynamics
 from app.model.ratings.filter import Forecasts, filter_log, prior_states
+from app.model.ratings.item_dynamics import past_offsets
 from app.model.ratings.parameters import Items, Noise, RatingModel, Scale
 
 START_VARIANCES = np.array([0.15, 0.05, 0.05])
@@ -75,6 +76,7 @@ class _Residuals:
             _forecasts(replace(each, noise=gaussian), log) for each in (model, tasteless)
         )
         explained = np.vecdot(whole.taste, means[model.items.rows(log.events.item), :-1])
+        explained += past_offsets(model.item_dynamics, log.events)
         events = log.events._replace(rating=model.scale.standardise(log.events.rating) - explained)
         return cls(
             tasteless, replace(log, events=events), np.maximum(whole.variance - part.variance, 0)

@@ -19,10 +19,12 @@ from app.model.ratings.calibration import Z_90
 from app.model.ratings.filter import Forecasts, filter_log, prior_states
 from app.model.ratings.item_bias import Evidence, filtered_evidence, plain_evidence
 from app.model.ratings.parameters import RatingModel
+from app.model.ratings.votes import is_first
 from app.model.scales import Scales
 from app.model.votes import Votes
 from app.service.core import Commit
 from app.service.events import attribution
+from app.service.events.rating_votes import is_vote, rated_otherwise
 from app.service.state.serving import ServingState
 from app.service.state.user_state import advance
 from app.store import counters, events, users
@@ -46,12 +48,14 @@ def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Er
     """Returns how well the added ratings had been predicted."""
     tx, model, scales = commit.tx, serving.model.ratings, serving.model.ranker.scales
     record = [ChangeRecord.of_items(change.new_items)] if change.new_items else []
+    rated = rated_otherwise(tx, change.users, change.added, change.removed, serving.version)
     if change.removed:
         old = events.histories(tx, {event.user_id for event in change.removed})
         forecasts = filter_log(model, old.log, prior_states(model, old.log.user_count))
         is_removed = _among(old, change.removed)
         votes = count_votes(old.log, scales, is_removed)
         record.append(record_of(model, *_picked(old, forecasts, is_removed), votes, sign=-1.0))
+        record[-1].evidence.precision[~is_vote(old, change.removed, rated)] = 0
     events.remove(tx, change.removed)
     events.add(tx, change.added)
     attribution.follow_events(commit, added=change.added, removed=change.removed)
@@ -70,6 +74,7 @@ def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Er
         votes = Votes.join([count_votes(histories.log, scales, is_added & is_replayed), votes])
         added, forecasts = _picked(histories, forecasts, is_added)
     record.append(record_of(model, added, forecasts, votes, sign=1.0))
+    record[-1].evidence.precision[~is_vote(histories, change.added, rated)] = 0
     _announce(commit, ChangeRecord.join(record))
     return _errors(serving, added, forecasts)
 
@@ -95,6 +100,7 @@ def revise_lazily(commit: Commit, change: Change) -> None:
                 user_id, user.event_count + sign * count, max(user.last_us, last_us)
             )
         value, precision = plain_evidence(RatingModel.untrained(), log.events)
+        precision *= is_first(log)
         signs = np.full(log.size, float(sign))
         votes, evidence = count_votes(log, Scales.default()), Evidence(value, sign * precision)
         record.append(ChangeRecord(log.events, signs, votes, evidence, _NO_ITEMS))

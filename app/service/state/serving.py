@@ -77,7 +77,7 @@ class ServingState:
             self.item_state.add(events, sign, votes)
             np.add.at(self.item_events, events.item, sign)
             self.newest_us = int(events.time_us.max(initial=self.newest_us, where=sign > 0))
-            self.predictor.add(events.item, evidence)
+            self.predictor.add(events, evidence)
             moved = events.item
             if self.ratings.add(events.rating, sign):
                 self.item_state.dislike_below = dislike_threshold(self.ratings.scale)

@@ -67,7 +67,12 @@ def test_both_filters_equal_statsmodels(factors):
 def test_the_served_filter_equals_its_twin(factors, biases):
     rng = np.random.default_rng([factors, biases])
     model, events = worlds.served_model(rng, factors, biases), worlds.random_history(rng, 40)
-    model = replace(model, dynamics=replace(model.dynamics, horizon_steps=9, max_power=factors / 2))
+    model = replace(
+        model,
+        dynamics=replace(
+            model.dynamics, horizon_steps=9, known_gap_steps=2.0, max_power=factors / 2
+        ),
+    )
     events.item[3], events.rating[5] = 10**9, 1e9
 
     compiled, twin = both_filters(model, events)

@@ -33,7 +33,9 @@ def test_a_gaussian_models_path_equals_the_dense_solution():
 def test_a_long_served_path_equals_the_twins():
     rng = np.random.default_rng(0)
     model, events = worlds.served_model(rng), worlds.random_history(rng, 800)
-    model = replace(model, dynamics=replace(model.dynamics, horizon_steps=9, max_power=2.0))
+    model = replace(
+        model, dynamics=replace(model.dynamics, horizon_steps=9, known_gap_steps=2.0, max_power=2.0)
+    )
     filtered, _ = reference.filter_ratings(model, events)
     smoothed = [filtered[-1]]
     for state, gap in reversed(list(zip(filtered, pairwise(events.time_us), strict=False))):

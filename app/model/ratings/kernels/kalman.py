@@ -68,14 +68,17 @@ def advance(
     if to_us <= from_us:
         return
     size = state_size(dynamics)
-    steps = min(to_us // dynamics.step_us - from_us // dynamics.step_us, dynamics.horizon_steps)
-    digit = 0
+    gap = to_us // dynamics.step_us - from_us // dynamics.step_us
+    steps, digit = min(gap, dynamics.horizon_steps), 0
     while steps >> digit:
         if (steps >> digit) & 1:
             transition, transposed = dynamics.transitions[digit], dynamics.transposed[digit]
             transform(mean, covariance, transition, transposed, spare, size)
             add_matrix(covariance, 1.0, dynamics.noises[digit], size)
         digit += 1
+    if gap > dynamics.known_gap_steps:  # `Dynamics.renewal`. Taste's rows come first.
+        renewal = 1 - dynamics.known_gap_steps / gap
+        add_matrix(covariance, renewal, dynamics.initial_covariance, dynamics.factors)
     if steps:
         _bound_taste(mean, covariance, dynamics)
     fade_biases(mean, covariance, dynamics, to_us - from_us, spare[0])

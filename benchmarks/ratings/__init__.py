@@ -1,0 +1,1 @@
+"""The rating model alone, trained and replayed in memory."""
