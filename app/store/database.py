@@ -104,9 +104,9 @@ class Database:
 
     @contextmanager
     def _transaction(self, begin: Callable[[Any, Any], None] | None) -> Iterator[Transaction]:
-        outages = self._backend.outages
+        outages, pool = self._backend.outages, self.engine.pool
         try:
-            connection = self.engine.raw_connection()
+            connection = pool.connect()
         except (*outages, DBAPIError, InvalidRequestError, PoolTimeoutError) as error:
             raise self.explain(error) from None
         try:
@@ -131,6 +131,8 @@ class Database:
                 connection.invalidate()
             raise
         finally:
+            if pool is not self.engine.pool and connection.is_valid:
+                connection.invalidate()  # its pool was disposed of, and would never close it
             connection.close()
 
     @contextmanager

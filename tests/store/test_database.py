@@ -76,3 +76,12 @@ def test_a_process_that_froze_in_a_transaction_loses_it_and_carries_on(postgres_
             freeze(tx)
         with database.read() as tx:
             assert tx.value(sql("SELECT 1")) == 1
+
+
+def test_a_connection_in_use_during_anothers_outage_is_closed_afterwards(postgres_url):
+    with closing(Database(postgres_url)) as database:
+        opened = []
+        event.listen(database.engine, "connect", lambda connection, _: opened.append(connection))
+        with database.read(), pytest.raises(UnavailableError), database.read() as tx:
+            tx.run(sql("SELECT pg_terminate_backend(pg_backend_pid())"))
+        assert [connection.closed for connection in opened] == [True, True]
