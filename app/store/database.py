@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Row = tuple[Any, ...]
 Url = URL
+Errors = tuple[type[Exception], ...]
 
 LOCK_WAIT_S = 30
 _POOL: dict[str, Any] = {
@@ -105,9 +106,10 @@ class Database:
     @contextmanager
     def _transaction(self, begin: Callable[[Any, Any], None] | None) -> Iterator[Transaction]:
         outages, pool = self._backend.outages, self.engine.pool
+        cannot_connect: Errors = (*outages, DBAPIError, InvalidRequestError, PoolTimeoutError)
         try:
             connection = pool.connect()
-        except (*outages, DBAPIError, InvalidRequestError, PoolTimeoutError) as error:
+        except cannot_connect as error:
             raise self.explain(error) from None
         try:
             cursor = self._backend.cursor(connection)
@@ -152,9 +154,10 @@ class Database:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        outages: Errors = (*self._backend.outages, DBAPIError)
         try:
             yield
-        except (*self._backend.outages, DBAPIError) as error:
+        except outages as error:
             raise self.explain(error) from None
 
     def explain(self, error: Exception) -> UnavailableError:

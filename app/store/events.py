@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from operator import attrgetter
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sqlalchemy import delete, insert, select, text, tuple_
@@ -42,7 +42,7 @@ class Histories(NamedTuple):
         is_first[1:] = table["user_id"][1:] != table["user_id"][:-1]
         order = np.lexsort((table["key"], table["time_us"], np.cumsum(is_first)))
         types = np.fromiter(map(type_code, table["type"]), np.int64, len(table))
-        columns = {name: table[name] for name in Events._fields} | {"type": types}
+        columns: dict[str, Any] = {name: table[name] for name in Events._fields} | {"type": types}
         log = Log(
             Events(**columns).take(order),
             np.append(np.flatnonzero(is_first), len(table)),
