@@ -1,14 +1,14 @@
-"""EASE's prediction from the user's whole history: as it is, and its logarithm."""
+"""EASE's prediction from the user's whole history, as a share of its best for them."""
 
 import numpy as np
 
-from app.model.arrays import Floats32, Ints
 from app.model.features.context import Context
 from app.model.features.feature import Feature, FeatureGroup
 from app.model.features.values import PerItem, Values
 
-FEATURES = (Feature("ease", 0.0), Feature("ease_log", 0.5, floor=0.0))
-_GAIN = 30.0
+_GAIN = 10.0
+"""The share counts in proportion up to about the inverse of this, and by its log beyond."""
+_LEAST_BEST = 0.05
 
 
 def compute(context: Context) -> list[Values]:
@@ -17,12 +17,10 @@ def compute(context: Context) -> list[Values]:
         return []
     weights = np.ones(len(history.items), np.float32)
     weights[-len(history.entries) :] = np.minimum(history.entries["count"], 1)
-    scores = ease.scores(history.items, weights, context.size)
-
-    def columns(items: Ints | slice) -> Floats32:
-        return np.array([scores[items], np.log1p(_GAIN * np.maximum(scores[items], 0))])
-
-    return [PerItem(columns)]
+    scores = np.maximum(ease.scores(history.items, weights, context.size), 0)
+    scores[history.items[history.items < context.size]] = 0  # the repeat features speak for those
+    scores *= _GAIN / max(scores.max(), _LEAST_BEST)
+    return [PerItem(lambda items: np.log1p(scores[None, items]))]
 
 
-GROUP = FeatureGroup(FEATURES, compute, inherited=True)
+GROUP = FeatureGroup([Feature("ease", 1.0, floor=0.0)], compute, inherited=True)

@@ -1,10 +1,11 @@
 """EASE (Steck, 2019): a ridge regression of each item on all the others in a user's history.
 
-    B = I - P / diag(P),    P = inverse(X'X + ridge I)
+    B = I - P / diag(P),    P = inverse(X'WX + ridge I)
 
-It reads no order, so it is learned only where the log has little: baskets, or no times at all.
-Only the commonest items take part, and each keeps its largest coefficients, so that its cost does
-not grow with the catalogue.
+As in GF-CF (Shen et al., 2021), B also gets a share of the projection on X's main singular
+vectors. It reads no order, so it is learned only where the log has little: baskets, or no
+times at all. Only the commonest items take part, and only the largest coefficients are kept, so
+that its cost does not grow with the catalogue.
 """
 
 from typing import NamedTuple, Self
@@ -15,11 +16,14 @@ import scipy.sparse
 
 from app.model.arrays import Floats32, Ints, Ints32
 from app.model.compiled import kernel
+from app.model.items.embeddings import SHRINKAGE
+from app.model.svd import column_embeddings
 
 MIN_BASKET_SHARE = 0.5
-MAX_ITEMS, KEPT = 3000, 200
+MAX_ITEMS, KEPT = 2000, 1_000_000
 RIDGE = 2.0
 """In units of the mean number of items that a user has."""
+LOW_PASS, RANK = 0.25, 32
 
 
 class Ease(NamedTuple):
@@ -33,7 +37,7 @@ class Ease(NamedTuple):
         return cls(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.float32))
 
     @classmethod
-    def learn(cls, had: scipy.sparse.csr_array) -> Self:
+    def learn(cls, had: scipy.sparse.csr_array, random: np.random.Generator) -> Self:
         """`had` is (users, items)."""
         people = np.bincount(had.indices, minlength=had.shape[1])
         common = np.argsort(-people, kind="stable")[:MAX_ITEMS]
@@ -41,21 +45,37 @@ class Ease(NamedTuple):
         if len(common) < 2:
             return cls.empty()
         chosen = had[:, common]
-        gram = (chosen.T @ chosen).toarray()
+        degrees = had.sum(axis=1)
+        gram = (chosen.T @ (chosen * user_weights(degrees)[:, None]).tocsr()).toarray()
         gram[np.diag_indices_from(gram)] += RIDGE * had.nnz / had.shape[0]
         inverse = _inverse(gram)
         inverse /= -inverse.diagonal().copy()
+        inverse += LOW_PASS * _projection(chosen, degrees, random)
         np.fill_diagonal(inverse, 0)
-        kept = min(KEPT, len(common) - 1)
-        largest = np.argpartition(-np.abs(inverse), kept - 1, axis=1)[:, :kept]
-        sizes = np.zeros(had.shape[1] + 1, np.int64)
-        sizes[common + 1] = kept
-        coefficients = np.take_along_axis(inverse, largest, 1)
-        return cls(np.cumsum(sizes), common[largest].astype(np.int32).ravel(), coefficients.ravel())
+        sizes = np.abs(inverse)
+        least = np.partition(sizes.ravel(), -KEPT)[-KEPT] if sizes.size > KEPT else 0
+        rows, columns = np.nonzero(sizes > least)
+        starts = np.searchsorted(common[rows], np.arange(had.shape[1] + 1))
+        return cls(starts, common[columns].astype(np.int32), inverse[rows, columns])
 
     def scores(self, items: Ints32, weights: Floats32, item_count: int) -> Floats32:
         """(items,) Roughly the chance that a user who has these items has each of the others."""
         return _sum_rows(self, items, weights, max(item_count, len(self.starts)))[:item_count]
+
+
+def user_weights(degrees: Floats32) -> Floats32:
+    """A user with many items makes many pairs, each of which says less."""
+    return np.asarray(np.sqrt(degrees.mean() / np.maximum(degrees, 1)))
+
+
+def _projection(
+    had: scipy.sparse.csr_array, user_degrees: Floats32, random: np.random.Generator
+) -> Floats32:
+    """(items, items) It passes the smoothest part of a user's row, normalised by degree."""
+    by_user, by_item = (user_degrees + SHRINKAGE) ** -0.5, (had.sum(axis=0) + SHRINKAGE) ** -0.25
+    vectors = column_embeddings((had * by_user[:, None] * by_item).tocsr(), RANK, random)
+    vectors /= np.maximum(np.linalg.norm(vectors, axis=0), 1e-30)
+    return np.asarray((vectors * by_item[:, None]) @ (vectors / by_item[:, None]).T)
 
 
 def _inverse(matrix: Floats32) -> Floats32:

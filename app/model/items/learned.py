@@ -65,7 +65,9 @@ class LearnedItems(NamedTuple):
             embeddings=embeddings,
             cooccurrence=cooccurrence,
             together=together,
-            ease=Ease.learn(had) if scales.basket_share > MIN_BASKET_SHARE else Ease.empty(),
+            ease=Ease.learn(had, random)
+            if scales.basket_share > MIN_BASKET_SHARE
+            else Ease.empty(),
             stickiness=measure_stickiness(log, item_count),
             content=content,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.model.arrays import Floats, Floats32
 from app.model.features.registry import FEATURES
-from app.model.ranking.negative_sampling import sample_negatives
+from app.model.ranking.negative_sampling import sample_by_score
 from app.model.ranking.scoring import FeatureMatrix
 from app.model.ranking.segments import SEGMENTS, segment_shares
 from app.model.ranking.training_set import Visit
@@ -29,7 +29,7 @@ class Choices(NamedTuple):
     importance: Floats
     """(choices,) Zero for a visit that liked nothing which could have been offered."""
     liked_count: Floats
-    """(choices,) How many items the visit liked; only the first few are among its candidates."""
+    """(choices,) How many items the visit liked; a sample of them is among its candidates."""
 
     @classmethod
     def blank(cls, count: int) -> Self:
@@ -56,14 +56,15 @@ class Choices(NamedTuple):
         matrix = FeatureMatrix(visit.context)
         scores = matrix.scores(shares @ weights)
         scores[visit.unrankable()] = -np.inf
-        rankable = np.flatnonzero(scores[visit.liked] > -np.inf)[:MAX_CHOSEN]
-        hits, gains = visit.liked[rankable], visit.gains[rankable]
-        if not len(hits):
+        is_rankable = scores[visit.liked] > -np.inf
+        liked, gains = visit.liked[is_rankable], visit.gains[is_rankable]
+        if not len(liked):
             return
-        scores[hits] = -np.inf
-        negatives, log_count = sample_negatives(scores, CANDIDATES - len(hits), offset)
-        count = len(hits) + len(negatives)
-        self.features[row, :, :count] = matrix.at(np.concatenate([hits, negatives]))
-        self.log_count[row, : len(hits)], self.log_count[row, len(hits) : count] = 0, log_count
-        self.chosen[row, : len(hits)] = gains / gains.sum()
-        self.importance[row], self.liked_count[row] = visit.importance, len(visit.liked)
+        drawn, hit_log_count = sample_by_score(scores[liked], MAX_CHOSEN, offset)
+        scores[liked] = -np.inf
+        negatives, log_count = sample_by_score(scores, CANDIDATES - len(drawn), offset)
+        count, gains = len(drawn) + len(negatives), gains[drawn] * np.exp(hit_log_count)
+        self.features[row, :, :count] = matrix.at(np.concatenate([liked[drawn], negatives]))
+        self.log_count[row, :count] = np.concatenate([hit_log_count, log_count])
+        self.chosen[row, : len(drawn)] = gains / gains.sum()
+        self.importance[row], self.liked_count[row] = visit.importance, len(liked)

@@ -12,7 +12,7 @@ from app.model.ranking.choices import Choices
 from app.model.ranking.evidence import learn_evidence
 from app.model.ranking.logit import Gaussian, fit_weights, log_losses
 from app.model.ranking.ranker import Ranker
-from app.model.ranking.top_refit import top_choices
+from app.model.ranking.top_refit import EMPHASIS, UNTIMED_EMPHASIS, top_choices
 from app.model.ranking.training_set import Replay, Tail
 from app.model.ranking.weights import Weights
 from app.model.scales import Scales
@@ -49,7 +49,7 @@ def fit_ranker(
         choices = collect_choices(replay, random)
         progress(0.6)
         if choices.importance.any():
-            weights, validation = _fit(choices)
+            weights, validation = _fit(choices, UNTIMED_EMPHASIS if tail.is_untimed else EMPHASIS)
         del early, replay, choices
     progress(0.8)
     items = LearnedItems.learn(log, scales, content, random)
@@ -67,12 +67,12 @@ def collect_choices(replay: Replay, random: np.random.Generator) -> Choices:
     return choices
 
 
-def _fit(choices: Choices) -> tuple[Weights, dict[str, float]]:
+def _fit(choices: Choices, emphasis: float) -> tuple[Weights, dict[str, float]]:
     evidence = choices.importance.sum()
     discount = evidence / (evidence + _HALF_WEIGHT_VISITS)
     choices = choices._replace(importance=discount * choices.importance)
     whole = fit_weights(choices, Gaussian.prior())
-    weights = fit_weights(top_choices(choices, whole.mean), whole).mean
+    weights = fit_weights(top_choices(choices, whole.mean, emphasis), whole).mean
     average_shares = np.average(choices.shares, axis=0, weights=choices.importance)
     loss = np.average(log_losses(choices, weights)[0], weights=choices.importance)
     return Weights.of(weights, average_shares), {"log_loss": float(loss)}

@@ -11,15 +11,17 @@ from app.model.arrays import Floats32, Ints
 _SHARPNESS = 0.7
 """Under 1, since the scores are only a guess at those that the fit will give."""
 _UNIFORM_SHARE = 0.1
+_BEST_SHARE = 0.4
+"""This share of the sample is simply the best, since the second fit looks only at those."""
 _ROUNDS = 2
 
 
-def sample_negatives(scores: Floats32, count: int, offset: float) -> tuple[Ints, Floats32]:
+def sample_by_score(scores: Floats32, count: int, offset: float) -> tuple[Ints, Floats32]:
     """At most `count` items and the log of how many each stands for. Minus infinity is out.
 
     This is systematic sampling; `offset` is uniform from 0 to 1.
 
-    >>> sample_negatives(np.array([1.0, -np.inf, 0.0], np.float32), 5, 0.5)
+    >>> sample_by_score(np.array([1.0, -np.inf, 0.0], np.float32), 5, 0.5)
     (array([0, 2]), array([0., 0.], dtype=float32))
     """
     is_eligible = scores > -np.inf
@@ -28,11 +30,14 @@ def sample_negatives(scores: Floats32, count: int, offset: float) -> tuple[Ints,
     mass = np.exp(np.maximum(_SHARPNESS * (scores - scores.max()), -40))
     mass += _UNIFORM_SHARE * mass.sum() / eligible
     mass *= is_eligible
-    chance = mass * (count / mass.sum())
+    best = np.argpartition(scores, -(sure := int(_BEST_SHARE * count) + 1))[-sure:]
+    mass[best] = 0
+    chance = mass * ((count - sure) / mass.sum())
+    chance[best] = 1
     for _ in range(_ROUNDS):  # hand on the surplus of the items that are certain to be drawn
         np.minimum(chance, 1, out=chance)
         certain = np.count_nonzero(chance == 1)
-        chance *= (count - certain) / max(chance.sum() - certain, 1e-3)
+        chance *= max((count - certain) / max(chance.sum() - certain, 1e-3), 1)
     np.minimum(chance, 1, out=chance)
     cumulative = np.cumsum(chance, dtype=np.float64)
     points = np.arange(count) + offset

@@ -10,13 +10,14 @@ from app.model.arrays import Floats
 from app.model.ranking.choices import ABSENT, Choices
 
 TOP = 30
-EMPHASIS = 5.0
-"""How much more a choice counts here than in the first fit."""
-_WIDTH = 48
+EMPHASIS, UNTIMED_EMPHASIS = 5.0, 50.0
+"""How much more a choice counts here than in the first fit. The future differs from the tail, so
+the first fit's breadth is worth keeping; without times, the held-out items are like any others."""
+_WIDTH = 40
 _IDEAL_GAINS = np.cumsum(1 / np.log2(np.arange(2, 12)))
 
 
-def top_choices(choices: Choices, weights: Floats) -> Choices:
+def top_choices(choices: Choices, weights: Floats, emphasis: float) -> Choices:
     """The choices that have a hit among their `TOP` best, each hit weighted as in nDCG@10."""
     scores = np.where(choices.log_count > ABSENT, choices.scores(weights), -np.inf)
     best = np.argsort(-scores, axis=1)[:, :_WIDTH]
@@ -32,6 +33,6 @@ def top_choices(choices: Choices, weights: Floats) -> Choices:
         np.where(inside, log_count, ABSENT)[hit],
         chosen[hit] / share[hit, None],
         choices.shares[hit],
-        EMPHASIS * (choices.importance * gain)[hit],
+        emphasis * (choices.importance * gain)[hit],
         liked[hit],
     )

@@ -44,6 +44,12 @@ class Tail(NamedTuple):
     tastes: Floats32
     """(events, factors) The user's filtered taste before each event's visit."""
 
+    @property
+    def is_untimed(self) -> bool:
+        """Whether most held-out events are no later than the others."""
+        time_us = self.log.events.time_us
+        return bool(np.median(time_us[self.is_held_out]) <= time_us[~self.is_held_out].max())
+
 
 def hold_out(log: Log, cut_us: int) -> Mask:
     """The events from this time on. If a tenth of the log has that very time, as after the import

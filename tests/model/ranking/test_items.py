@@ -84,15 +84,17 @@ def test_a_frequent_pair_outlasts_any_number_of_rare_ones_in_a_table_of_fixed_si
     assert counts[:, 1].max() > 0.9 * 0.9 * 150
 
 
-def test_ease_is_a_ridge_regression_of_each_item_on_the_others():
+def test_ease_is_a_ridge_regression_of_each_item_on_the_others(monkeypatch):
+    monkeypatch.setattr(ease, "LOW_PASS", 0)
     had = embeddings.who_had_what(shoppers(), np.ones(shoppers().size, np.float32), ITEMS)
-    model, x = ease.Ease.learn(had), had.toarray().astype(float)
+    model, x = ease.Ease.learn(had, np.random.default_rng(0)), had.toarray().astype(float)
     own = np.flatnonzero(x[0]).astype(np.int32)
     scores = model.scores(own, x[0, own].astype(np.float32), ITEMS)
     for item in np.flatnonzero(np.count_nonzero(x, axis=0) > 1)[::10]:
         others = x * (np.arange(ITEMS) != item) * (np.count_nonzero(x, axis=0) > 1)
-        gram = others.T @ others + ease.RIDGE * had.nnz / len(x) * np.eye(ITEMS)
-        expected = others[0] @ np.linalg.solve(gram, others.T @ x[:, item])
+        weighted = others.T * np.sqrt(x.sum() / len(x) / x.sum(axis=1))
+        gram = weighted @ others + ease.RIDGE * had.nnz / len(x) * np.eye(ITEMS)
+        expected = others[0] @ np.linalg.solve(gram, weighted @ x[:, item])
         assert scores[item] == pytest.approx(expected, abs=1e-4)
 
 

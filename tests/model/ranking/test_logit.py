@@ -66,7 +66,7 @@ def test_the_top_holds_the_best_items_and_only_the_hits_among_them():
     choices.log_count[1] = np.log(7)  # five of these stand for the whole top
     choices.chosen[[0, 0, 1, 2], [3, 60, 4, 60]] = 0.5, 0.5, 1, 1
     choices.liked_count[0] = 2
-    found = top_refit.top_choices(choices, Gaussian.prior().mean)
+    found = top_refit.top_choices(choices, Gaussian.prior().mean, top_refit.EMPHASIS)
     assert (found.log_count > ABSENT).sum(axis=1).tolist() == [top_refit.TOP, 5]
     np.testing.assert_array_equal(found.chosen, np.eye(found.chosen.shape[1])[[3, 4]])
     gains = np.array([1 / (1 + 1 / np.log2(3)), 1])
