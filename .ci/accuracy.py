@@ -45,9 +45,8 @@ def faults(name: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    if not find_logs() and not REPLAY.exists():
-        print("SKIPPED: accuracy on the real logs, which `make data` downloads")
-        sys.exit()
+    if not find_logs():
+        sys.exit("the real logs are not here: `make data` downloads them")
     with ThreadPoolExecutor(2) as pool:
         found = [fault for each in pool.map(faults, LOGS) for fault in each]
     sys.exit("\n".join(found) or None)

@@ -28,15 +28,15 @@ def _no_settings_from_the_shell():
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """The real logs' folder. Even CI may lack them, since they cannot be part of a clone."""
-    return find_logs() or pytest.skip("the real logs are not here: `make data` downloads them")
+    """The real logs' folder."""
+    return find_logs() or unavailable("the real logs are not here: `make data` downloads them")
 
 
 @pytest.fixture(scope="session")
 def acceptance():
     """The folder of the acceptance protocol, which is kept outside the repository."""
     folder = ROOT.parent / "shared" / "acceptance"
-    return folder if folder.is_dir() else pytest.skip("../shared/acceptance is not here")
+    return folder if folder.is_dir() else unavailable("../shared/acceptance is not here")
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from app.model.features.values import Values
 FEATURES = (
     Feature("reads_like_latest", 3.0, floor=0.0),
     Feature("reads_like_recent", 5.0, floor=1.0),
-    Feature("reads_like_disliked", -5.0, ceiling=-1.0),
+    Feature("reads_like_disliked", -3.0, ceiling=-1.0),
 )
 
 
@@ -18,4 +18,4 @@ def compute(context: Context) -> list[Values]:
     return [vectors.query(context.recent, context.attention)]
 
 
-GROUP = FeatureGroup(FEATURES, compute)
+GROUP = FeatureGroup(FEATURES, compute, inherited=True)

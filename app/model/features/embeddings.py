@@ -11,7 +11,7 @@ from app.model.features.values import DotProducts, Values
 FEATURES = (
     Feature("like_latest", 1.0, floor=0.0),
     Feature("like_recent", 1.0, floor=0.0),
-    Feature("like_disliked", -3.0, ceiling=-0.5),
+    Feature("like_disliked", -2.0, ceiling=-0.5),
     Feature("like_history", 1.0, floor=0.1),
 )
 

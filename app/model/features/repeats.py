@@ -41,6 +41,7 @@ def compute(context: Context) -> list[Values]:
     visits = entries["last_visit"][-1]
     missed = visits - entries["last_visit"]
     wait = np.maximum(float(context.at_us) - entries["last_us"], 0) / items.scales.usual_gap_us
+    is_disliked = entries["rating"] < items.dislike_below
     by_name = {
         "repeat": 1,
         "repeat_count": count,
@@ -60,11 +61,13 @@ def compute(context: Context) -> list[Values]:
         "repeat_loyalty": np.log(entries["count"].mean() + 0.1),
         "repeat_type": items.scales.types.conversion[entries["slot"]],
         "repeat_latest": missed == 0,
-        "repeat_disliked": entries["rating"] < items.dislike_below,
+        "repeat_disliked": is_disliked,
     }
     values = np.empty((len(own), len(FEATURES)), np.float32)
     for column, feature in enumerate(FEATURES):
         values[:, column] = by_name[feature.name]
+    if items.learned.content is not None:  # a model of format 1 has no weight for a dislike
+        values[is_disliked, :-1] = 0  # a bad review is no sign of a habit
     return [Sparse(own, values)]
 
 

@@ -10,4 +10,4 @@ def compute(context: Context) -> list[Values]:
     return [] if worth is None else [PerItem(lambda items: worth[None, items])]
 
 
-GROUP = FeatureGroup([Feature("worth", 1.0, floor=0.5)], compute, inherited=True)
+GROUP = FeatureGroup([Feature("worth", 1.0, floor=1.0)], compute, inherited=True)

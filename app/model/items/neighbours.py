@@ -11,11 +11,14 @@ import numpy as np
 from app.model.arrays import Array, Floats, Floats32, Ints, Ints32, Mask, with_room
 from app.model.compiled import inlined, kernel
 from app.model.items.cooccurrence import SHRINKAGE, WINDOW, Cooccurrence, Counting
+from app.model.scales import MAX_LIKING
 
 ROWS, PLACES = 2**15, 64
 """At most 32 MB, and only the rows in use take memory. Items beyond `ROWS` share rows."""
 _PAIR = np.dtype([("item", "<i4"), ("other", "<i4"), ("first", "<f4"), ("second", "<f4")])
 _ROUNDING = 1e-4
+_ONE_PERSON = MAX_LIKING**2 + _ROUNDING
+"""The most that one person can give a pair."""
 
 
 class _NewPairs(NamedTuple):
@@ -51,6 +54,13 @@ class Neighbours:
         """
         powers = np.float32(own_power), np.float32(other_power)
         return _sum_rows(self._counted, self._new, self.people, items, weights, *powers)
+
+    def shared(self, item: int, item_count: int) -> tuple[Ints32, Floats32]:
+        """The neighbours that several people gave an item, and their counts less one person's."""
+        both = np.ones((1, 2), np.float32)
+        others, counts = self.around(np.array([item]), both, own_power=0, other_power=0)
+        kept = (counts[:, 1] > _ONE_PERSON) & (others < item_count)
+        return others[kept], counts[kept] * (1 - 1 / counts[kept, 1:])
 
 
 @kernel

@@ -3,15 +3,16 @@
 import numpy as np
 
 from app.model.arrays import Floats, Floats32
+from app.model.items.cooccurrence import SHRINKAGE
 from app.model.items.state import ItemState
-from app.model.items.trends import NOW, POPULARITY, SHORT
+from app.model.items.trends import NOW, POPULARITY
 
 _EMBEDDING, _CONTENT, _COOCCURRENCE = 0.6, 0.4, 0.4
 """The weights of the three cosines."""
 _FEW_PEOPLE = 3.0
 """An embedding that rests on this many people counts half."""
 _LEAST = 1e-3
-_PRIOR_PEOPLE = 0.3
+_PRIOR_PEOPLE, _STEEPNESS = 0.3, 2.0
 
 
 def similarities(items: ItemState, item: int, item_count: int) -> Floats32:
@@ -26,23 +27,24 @@ def similarities(items: ItemState, item: int, item_count: int) -> Floats32:
     cosines = items.embeddings[:item_count] @ items.directions(own)[0]
     scores += _EMBEDDING * np.sqrt(support[item] * support) * np.maximum(cosines, 0)
 
-    around = np.array([[0, 1]], np.float32)
-    others, sums = items.neighbours.around(own, around, own_power=0.5, other_power=0.5)
-    scores[others[others < item_count]] += _COOCCURRENCE * sums[others < item_count, 1]
+    others, counts = items.neighbours.shared(item, item_count)
+    lengths = np.sqrt((people[item] + SHRINKAGE) * (people[others] + SHRINKAGE))
+    scores[others] += _COOCCURRENCE * counts[:, 1] / lengths
     return np.where(scores > _LEAST, scores * liveness(items, item_count), -np.inf).astype("f4")
 
 
 def liveness(items: ItemState, item_count: int) -> Floats:
     """(items,) Near 1, but small for an item that has had its day on a site where items do.
 
-    It is an item's recent count over what its popularity would give, raised to a power that grows
-    with the turnover: how far the recent counts of all items are from their popularity.
+    It is an item's recent count over what it would have if it were as fresh as the items now being
+    taken up, raised to a power that grows with the turnover: how far the recent counts of all items
+    are from their popularity.
     """
     counts = items.trends.counts(item_count)
-    recent, ever = counts[NOW] + counts[SHORT], counts[POPULARITY]
+    recent, ever = counts[NOW], np.maximum(counts[POPULARITY], 1e-9)
     if recent.sum() <= 0:
         return np.ones(item_count)
-    expected = ever * (recent.sum() / ever.sum())
-    turnover = np.abs(recent - expected).sum() / (2 * recent.sum())
+    turnover = np.abs(recent / recent.sum() - ever / ever.sum()).sum() / 2
+    expected = ever * np.average(recent / ever, weights=recent)
     ratio = (recent + _PRIOR_PEOPLE) / (expected + _PRIOR_PEOPLE)
-    return np.asarray(np.minimum(ratio, 1) ** (2 * turnover**2))
+    return np.asarray(np.minimum(ratio, 1) ** (_STEEPNESS * turnover**2))

@@ -94,14 +94,20 @@ class ItemState:
         return self._adopt(self.content.put(items, terms))
 
     def _adopt(self, changed: Ints) -> Ints:
-        """Give the unlearned among these their donors, and the mean of their embeddings."""
-        unlearned = np.sort(changed[self.is_learned[changed] == 0])
-        if self.learned.content is None or not len(self.learned.embeddings) or not len(unlearned):
+        """Give the unlearned among these their donors, and the mean of their embeddings.
+
+        Before any item has been learned, those that somebody has had stand in for them.
+        """
+        is_donor = self.is_learned[: self.size] > 0
+        if not is_donor.any():
+            is_donor = self.people(self.size) > 0
+        unlearned = np.sort(changed[~is_donor[changed]])
+        if self.learned.content is None or not is_donor.any() or not len(unlearned):
             return unlearned[:0]
-        found = Donors.find(self.content.vectors, unlearned, self.is_learned > 0)
+        found = Donors.find(self.content.vectors, unlearned, is_donor)
         self.embeddings[np.setdiff1d(unlearned, found.items)] = 0
         self.embeddings[found.items] = found.blend(self.embeddings)
-        self.donors = self.donors.replaced(unlearned, found)
+        self.donors = self.donors.replaced(changed, found)
         return unlearned
 
     def people(self, item_count: int) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from app.model.arrays import Floats, Floats32, Ints
+from app.model.arrays import Floats, Floats32
 from app.model.event_types import MAX_TYPES
 from app.model.items.cooccurrence import SITTING, Cooccurrence
 from app.model.items.learned import ANY_TYPE
@@ -14,7 +14,7 @@ from app.model.ratings.filter import NEVER_US
 from app.model.votes import Votes
 
 _MAX_TABLES = MAX_TYPES + 4
-_MIX = np.array([[1.0, 0.1]], np.float32)
+_MIX = np.array([1.0, 0.1], np.float32)
 """The weights of the recent count and of the count of all time."""
 
 
@@ -45,11 +45,10 @@ class Together:
                 table.add(events.item, vote * counts, partners, in_sitting & partners["same_type"])
 
     def counts(self, item: int, codes: set[int], item_count: int) -> Floats32:
-        """(items,) How many people had each with this one, recent ones counting most."""
+        """(items,) How many people but one had each with this one, recent ones counting most."""
         by_code, total = self._by_code, np.zeros(item_count, np.float32)
         tables = [by_code[code] for code in by_code.keys() & codes] if codes else [self.any_type]
-        own: Ints = np.array([item])
         for table in tables:
-            others, counts = table.around(own, _MIX, own_power=0, other_power=0)
-            total[others[others < item_count]] += counts.sum(axis=1)[others < item_count]
+            others, counts = table.shared(item, item_count)
+            total[others] += counts @ _MIX
         return total

@@ -96,8 +96,18 @@ def _derivatives(choices: Choices, softmax: Floats32) -> tuple[Floats, Floats]:
 
 
 def _newton_step(gradient: Floats, hessian: Floats, weights: Floats) -> Floats:
-    """The minimum of the quadratic, as a bounded least-squares problem."""
+    """The minimum of the quadratic within the bounds.
+
+    It is the bounded point nearest the plain Newton step, in the Hessian's metric. That is a least
+    distance problem, which reduces to NNLS (Lawson and Hanson, 1974, chapter 23).
+    """
     root = scipy.linalg.cholesky(hessian)
-    target = -scipy.linalg.solve_triangular(root, gradient, trans="T")
-    bounds = (FLOORS - weights).ravel(), (CEILINGS - weights).ravel()
-    return scipy.optimize.lsq_linear(root, target, bounds, method="bvls").x.reshape(weights.shape)
+    inverse_root = scipy.linalg.solve_triangular(root, np.eye(len(root)))
+    plain = -inverse_root @ (gradient @ inverse_root)
+    reached = weights + plain.reshape(weights.shape)
+    excess = np.concatenate([FLOORS - reached, reached - CEILINGS], axis=None)
+    bounds = np.column_stack([np.vstack([inverse_root, -inverse_root]), excess])
+    bounds, target = bounds[np.isfinite(excess)].T, np.append(np.zeros(len(root)), 1)
+    residual = bounds @ scipy.optimize.nnls(bounds, target)[0] - target
+    step: Floats = plain - inverse_root @ residual[:-1] / residual[-1]
+    return step.reshape(weights.shape)
