@@ -117,7 +117,7 @@ def normalise(vector: Floats32) -> np.float32:
 def _gap_bin(gap_us: int) -> int:
     passed = 0
     for edge in GAP_EDGES_US:
-        passed += gap_us >= edge
+        passed += int(gap_us >= edge)
     return passed
 
 

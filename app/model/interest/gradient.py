@@ -136,7 +136,7 @@ def _drop_out(values: Floats32, rate: float, rng: np.random.Generator | None) ->
 def _masks(width: int, rate: float) -> Floats32:
     """Rows to draw from, which is far cheaper than drawing each entry."""
     kept = np.random.default_rng(0).random((1024, width)) >= rate
-    return (kept / kept.mean(axis=0)).astype(np.float32)
+    return np.asarray(kept / kept.mean(axis=0), np.float32)
 
 
 def _all_rows(values: Floats32) -> list[Rows]:

@@ -38,7 +38,8 @@ class Holdout:
         counter = _Counter(examples, early[known], rng)
         targets = np.flatnonzero(~early[known] & ~examples.is_repeat & (examples.values > 0))
         # The filter can add nothing for an item that it has never seen.
-        self._known_share = len(targets) / max(1, len(targets) + np.count_nonzero(values[~known]))
+        unknown = int(np.count_nonzero(values[~known]))
+        self._known_share = len(targets) / max(1, len(targets) + unknown)
         targets = rng.permutation(targets)[:TARGETS]
 
         self._batches, margins = [], []
