@@ -40,7 +40,8 @@ class Settings(BaseSettings):
         240,
         ge=0,
         le=1e6,
-        description="The most seconds that a run spends on the interest filter. 0 switches it off.",
+        description="About the most seconds that a run spends on the interest filter, if the "
+        "machine is idle: it is counted in steps. 0 switches the filter off.",
     )
     rating_min: float | None = Field(
         None, ge=-MAX_RATING, le=MAX_RATING, description="Lower ratings are refused."

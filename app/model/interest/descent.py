@@ -1,7 +1,5 @@
 """Stochastic gradient descent on one log, on several threads."""
 
-import math
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -19,12 +17,7 @@ WARM_UP_STEPS = 20
 
 
 def descend(
-    weights: Weights,
-    examples: Examples,
-    odds: Floats,
-    schedule: Schedule,
-    threads: int,
-    rng: np.random.Generator,
+    weights: Weights, examples: Examples, odds: Floats, schedule: Schedule, rng: np.random.Generator
 ) -> Iterator[float]:
     """Train the weights in place, and yield the share that is done after each step.
 
@@ -34,7 +27,7 @@ def descend(
         name: Adam(matrix, schedule.decay if name in DECAYED else 0.0)
         for name, matrix in weights._asdict().items()
     }
-    shards = schedule.shards(threads)
+    shards = schedule.shards
     groups = examples.draw(odds, schedule.batch_size // shards, rng)
     shard_rngs = rng.spawn(shards)
 
@@ -45,13 +38,9 @@ def descend(
     def move(name: str) -> None:
         optimisers[name].step([rows for part in parts for rows in part[name]], rate)
 
-    steps, started_s = math.ceil(schedule.targets / schedule.batch_size), time.monotonic()
     with ThreadPoolExecutor(shards) as pool:
-        for step in range(steps):
-            spent_s = time.monotonic() - started_s
-            if spent_s >= schedule.seconds:
-                return
-            done = max(step / steps, spent_s / schedule.seconds)
+        for step in range(schedule.steps):
+            done = step / schedule.steps
             rate = schedule.rate * min(1, (step + 1) / WARM_UP_STEPS) * min(1, 2 * (1 - done))
             parts = list(pool.map(gradient, [next(groups) for _ in range(shards)], shard_rngs))
             list(pool.map(move, optimisers))

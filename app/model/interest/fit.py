@@ -3,7 +3,6 @@
 The caller limits BLAS to one thread, since training brings its own.
 """
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from app.model.interest.batches import Examples
 from app.model.interest.descent import descend
 from app.model.interest.holdout import Holdout
 from app.model.interest.parameters import InterestModel
-from app.model.interest.plan import dimensions_for, first_fit_seconds, first_schedule
+from app.model.interest.plan import dimensions_for, first_schedule
 from app.model.interest.weights import initial_weights, resumed_weights, to_model
 from app.model.log import Log
 
@@ -66,7 +65,7 @@ def fit_interest(
 
     The events from the cut on decide only whether a first fit is kept.
     """
-    deadline_s, rng = time.monotonic() + budget_s, np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     early, validation = log.events.time_us < cut_us, dict[str, float]()
 
     def finish(head: InterestModel, final: InterestModel) -> InterestFit:
@@ -93,12 +92,14 @@ def fit_interest(
         holdout = Holdout(log, marks, values, early, np.random.default_rng(seed))
         head_share, final_share = HEAD_SHARE, FINAL_SHARE
         head_rate, head_odds = 1.0, examples.odds(cut_us)
-    whole = first_schedule(log.size, weights.embeddings.shape[1])
+    whole = first_schedule(
+        log.size, weights.embeddings.shape[1], budget_s=budget_s, threads=threads
+    )
     split = head_share / (head_share + final_share)
 
-    schedule = whole.part(head_share, head_rate, split * (deadline_s - time.monotonic()))
+    schedule = whole.part(head_share, head_rate)
     pilot = min(PILOT_EPOCHS * len(examples.items) / schedule.targets, 0.5)
-    for done in descend(weights, examples, head_odds, schedule, threads, rng):
+    for done in descend(weights, examples, head_odds, schedule, rng):
         progress(split * done)
         if done >= pilot and not validation and not gains(PILOT_GAIN):
             return finish(nothing, nothing)
@@ -108,8 +109,8 @@ def fit_interest(
 
     examples = Examples(log, marks, values, item_count)
     weights = resumed_weights(head, examples.counts, rng)
-    schedule = whole.part(final_share, RESUMED_RATE, deadline_s - time.monotonic())
-    for done in descend(weights, examples, examples.odds(cut_us), schedule, threads, rng):
+    schedule = whole.part(final_share, RESUMED_RATE)
+    for done in descend(weights, examples, examples.odds(cut_us), schedule, rng):
         progress(split + (1 - split) * done)
     return finish(head, to_model(weights, examples.counts, int(examples.times_us.max())))
 
@@ -128,15 +129,15 @@ def top_up(
     progress: Progress,
 ) -> InterestModel:
     """The model after a little more training, with stress on the events from `since_us` on."""
-    deadline_s, rng = time.monotonic() + budget_s, np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     new = np.count_nonzero(values[log.events.time_us >= since_us])
     if final.is_trained and new and budget_s > 0:
         examples = Examples(log, marks, values, item_count)
         weights = resumed_weights(final, examples.counts, rng)
-        whole = first_schedule(log.size, final.dimensions)
+        whole = first_schedule(log.size, final.dimensions, budget_s=budget_s, threads=threads)
         share = min(TOP_UP_TARGETS * new / whole.targets, TOP_UP_SHARE)
-        schedule = whole.part(share, TOP_UP_RATE, deadline_s - time.monotonic())
-        for done in descend(weights, examples, examples.odds(since_us), schedule, threads, rng):
+        schedule = whole.part(share, TOP_UP_RATE)
+        for done in descend(weights, examples, examples.odds(since_us), schedule, rng):
             progress(done)
         final = to_model(weights, examples.counts, int(examples.times_us.max()))
     progress(1.0)
@@ -145,9 +146,10 @@ def top_up(
 
 def expected_seconds(log: Log, budget_s: float, threads: int) -> float:
     """Roughly how long a first fit takes, if it does not stop early."""
-    return (
-        min(budget_s, first_fit_seconds(log.size, threads)) if log.size >= FEWEST_TARGETS else 0.0
-    )
+    if log.size < FEWEST_TARGETS:
+        return 0.0
+    dimensions = dimensions_for(log.size)
+    return first_schedule(log.size, dimensions, budget_s=budget_s, threads=threads).seconds
 
 
 def _can_resume(start: InterestModel, log: Log, cut_us: int) -> bool:

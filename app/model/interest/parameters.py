@@ -49,7 +49,7 @@ class InterestModel(NamedTuple):
     embeddings: Floats32
     """(items, dimensions) Zero for an item that had no events."""
     biases: Floats32
-    """(items,)"""
+    """(items,) The lowest is zero, which is also what an item gets that is newer than the model."""
     known: Mask
     """(items,) Whether the item had events. The filter ignores those that had none."""
     mark_embeddings: Floats32

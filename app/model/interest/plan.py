@@ -1,5 +1,10 @@
-"""How large a filter a log supports, and how long to train it."""
+"""How large a filter a log supports, and how long to train it.
 
+No clock is read: a budget in seconds becomes a number of steps, so a busy machine takes longer
+and learns the same model.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +16,28 @@ SMALLEST_SHARD = 256
 
 
 class Schedule(NamedTuple):
-    targets: float
-    """How many to train on, counting each time that one is drawn."""
+    steps: int
     batch_size: int
+    """How many targets a step has."""
+    shards: int
+    """How many threads share them."""
     negatives: int
     rate: float
-    """The highest learning rate. It falls to 0 over the second half of the targets or seconds."""
+    """The highest learning rate. It falls to 0 over the second half of the steps."""
     decay: float
-    seconds: float = np.inf
+    step_s: float
+    """What a step is expected to take."""
 
-    def part(self, share: float, rate_share: float, seconds: float) -> "Schedule":
-        return self._replace(
-            targets=share * self.targets, rate=rate_share * self.rate, seconds=seconds
-        )
+    @property
+    def targets(self) -> int:
+        return self.steps * self.batch_size
 
-    def shards(self, threads: int) -> int:
-        """How many threads share a batch."""
-        return max(1, min(threads, self.batch_size // SMALLEST_SHARD))
+    @property
+    def seconds(self) -> float:
+        return self.steps * self.step_s
+
+    def part(self, share: float, rate_share: float) -> "Schedule":
+        return self._replace(steps=math.ceil(share * self.steps), rate=rate_share * self.rate)
 
 
 def dimensions_for(events: int) -> int:
@@ -35,16 +45,23 @@ def dimensions_for(events: int) -> int:
     return 16 * int(np.clip(np.round(events**0.5 / 150), 2, 6))
 
 
-def first_schedule(events: int, dimensions: int) -> Schedule:
+def first_schedule(events: int, dimensions: int, *, budget_s: float, threads: int) -> Schedule:
     """For a fit from nothing. Small logs get few epochs: they gain little and retrain often."""
     epochs = float(np.clip(events / 12_000, 8, 18))
     batch_size, rate = 16 * dimensions, 0.05 / dimensions**0.5
-    decay = batch_size / (rate * DECAY_EPOCHS * events)
-    return Schedule(epochs * events, batch_size, 96 + 3 * dimensions, rate, decay)
+    shards = max(1, min(threads, batch_size // SMALLEST_SHARD))
+    step_s = _target_seconds(dimensions) * batch_size / shards
+    return Schedule(
+        steps=math.ceil(min(epochs * events / batch_size, budget_s / step_s)),
+        batch_size=batch_size,
+        shards=shards,
+        negatives=96 + 3 * dimensions,
+        rate=rate,
+        decay=batch_size / (rate * DECAY_EPOCHS * events),
+        step_s=step_s,
+    )
 
 
-def first_fit_seconds(events: int, threads: int) -> float:
-    """By the cost of a target as measured on an x86 server."""
-    dimensions = dimensions_for(events)
-    schedule = first_schedule(events, dimensions)
-    return schedule.targets * (3 + dimensions / 6) * 1e-6 / schedule.shards(threads)
+def _target_seconds(dimensions: int) -> float:
+    """The cost of training on one target, as measured on an AMD EPYC core with AVX2."""
+    return (3 + dimensions / 6) * 1e-6

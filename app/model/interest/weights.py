@@ -80,7 +80,7 @@ def to_model(weights: Weights, counts: Ints, newest_us: int) -> InterestModel:
     axes = np.linalg.eigh(covariance).eigenvectors.T[::-1][:AXES]
     return InterestModel(
         embeddings=weights.embeddings * known[:, None],
-        biases=np.where(known, weights.biases[:, 0], weights.biases[known].min()),
+        biases=(weights.biases[:, 0] - weights.biases[known].min()) * known,
         known=known,
         mark_embeddings=weights.mark_embeddings.copy(),
         process_noise=weights.process_noise,

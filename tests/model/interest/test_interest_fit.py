@@ -1,6 +1,3 @@
-import itertools
-import time
-
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
@@ -121,12 +118,11 @@ def test_a_start_that_has_seen_the_tail_is_not_used(first):
     assert are_equal(fit(walks(), first.final).head, first.head)
 
 
-def test_it_keeps_to_the_budget(first, monkeypatch):
-    clock, steps = itertools.count(), []
-    monkeypatch.setattr(time, "monotonic", lambda: next(clock))
-    assert fit(walks(), first.head, budget_s=20, progress=steps.append).final.is_trained
-    assert 10 < len(steps) <= 20
-    assert expected_seconds(log_of(walks()), 0.01, 1) == 0.01
+def test_half_the_budget_buys_half_the_steps(first, shares):
+    half_s, steps = expected_seconds(log_of(walks()), np.inf, 2) / 2, []
+    assert fit(walks(), budget_s=half_s, progress=steps.append).final.is_trained
+    assert len(steps) == pytest.approx(len(shares) / 2, abs=3)
+    assert expected_seconds(log_of(walks()), half_s, 2) == pytest.approx(half_s, rel=0.02)
 
 
 def test_a_top_up_learns_a_new_item_and_keeps_the_rest(first):
