@@ -76,7 +76,7 @@ class Examples:
         self.window_starts = np.append(0, self.window_ends[:-1])
         self.window_sizes = np.add.reduceat(self.values > 0, self.window_starts, dtype=np.int64)
         self.window_times_us = self.times_us[self.window_ends - 1]
-        self._odds = np.diff(log.starts)[users[self.window_starts]] ** -ACTIVITY_POWER
+        self._odds: Floats = np.diff(log.starts)[users[self.window_starts]] ** -ACTIVITY_POWER
 
     def odds(self, since_us: int) -> Floats:
         """How often to draw each window. Those with events from this time on are yet unlearned."""
