@@ -10,7 +10,7 @@ from app.model.features.feature import Feature, FeatureGroup
 from app.model.features.values import Sparse, Values
 from app.model.items.trends import LONG
 
-FEATURES = (Feature("untouched", 0.2), Feature("untouched_wait", -1.0, ceiling=0.0))
+FEATURES = (Feature("untouched", -0.3), Feature("untouched_wait", -1.0, ceiling=0.0))
 _MAX_WAIT = 100.0
 
 

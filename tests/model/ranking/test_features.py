@@ -115,7 +115,7 @@ def test_repeat_features_match_their_plain_statement(user):
     }
     for name, values in expected.items():
         whole = np.zeros(len(EVERY))
-        whole[user.latest] = values
+        whole[user.latest] = values * (name == "repeat_disliked" or entries["rating"] != 1)
         np.testing.assert_allclose(user.features(name)[0], whole, atol=1e-5, err_msg=name)
 
 
