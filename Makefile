@@ -28,7 +28,7 @@ bench: .venv/.bench ## Measure speed; needs wrk
 peers: .venv/.bench ## Measure accuracy beside other libraries
 	$(BIN)/python -m benchmarks.peers
 
-docs: .venv/.app ## Regenerate the reference pages
+docs: .venv/.app ## Regenerate the reference pages and the client's types
 	$(BIN)/python -m docs.generate
 
 data: .venv/.app ## Download the three real logs into data/; untried against their publishers

@@ -14,7 +14,7 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-OWN = {"app", "benchmarks", "docs", "migrations", "tests"}
+OWN = {"app", "benchmarks", "client", "docs", "driftrec_client", "migrations", "tests"}
 # Of the benchmarks' peers, which need not be installed, those that differ from their module.
 PACKAGE_OF = {"surprise": ["scikit-surprise"]}
 
@@ -73,3 +73,11 @@ def test_compose_gives_each_service_the_password_as_it_is_and_in_no_url():
         given = {k: v for k, v in service["environment"].items() if "POSTGRES_PASSWORD" in v}
         assert list(given) == ["POSTGRES_PASSWORD" if name == "postgres" else "PGPASSWORD"]
         assert re.fullmatch(r"\$\{[^}]*\}", *given.values())
+
+
+def test_the_client_needs_only_httpx_and_has_the_services_version():
+    client = tomllib.loads((ROOT / "client/pyproject.toml").read_text())["project"]
+    assert [Requirement(line).name for line in client["dependencies"]] == ["httpx"]
+    modules = set(imported("client/driftrec_client"))
+    assert modules - sys.stdlib_module_names == {"driftrec_client", "httpx"}
+    assert client["version"] == PROJECT["version"]
