@@ -107,3 +107,6 @@ def test_evaluate_holds_out_a_share_of_a_log_without_times(driftrec, tmp_path):
     assert report["systems"]["driftrec"]["rmse"] < report["systems"]["mean"]["rmse"]
     with pytest.raises(DriftrecError, match=r"--type: .*'buy', 'like'"):
         driftrec(*arguments, "--type", "buy", "--type", "like")
+    for wrong in ("buy", "=1", "buy=much", "buy=nan"):
+        with pytest.raises(DriftrecError, match="is not a type and a number"):
+            driftrec(*arguments, "--value", wrong)

@@ -1,6 +1,7 @@
 """The command that measures accuracy on a log."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 from app.cli.files import File, with_read_options
 from app.cli.terminal import progress_bar
 from app.domain.errors import InvalidInputError
+from app.domain.values import MAX_TYPE_VALUE
 from app.evaluation.testbench.command import testbench
 from app.files.option_help import EVENT_OPTIONS
 from app.files.options import ReadOptions
@@ -38,6 +40,10 @@ def evaluate(
         list[str] | None,
         typer.Option("--type", help="Score only events of this type; learn from all. Repeatable."),
     ] = None,
+    values: Annotated[
+        list[str] | None,
+        typer.Option("--value", metavar="TYPE=N", help="Try a value for a type. Repeatable."),
+    ] = None,
     discovery: Annotated[
         bool, typer.Option("--discovery", help="Count only items that are new to the user.")
     ] = False,
@@ -59,7 +65,7 @@ def evaluate(
     from app.evaluation.compare import compare, read_catalogue, read_split, with_targets
     from app.settings import Settings
 
-    settings = Settings.load()
+    settings, value_by_type = Settings.load(), dict(map(_type_and_value, values or []))
     with progress_bar() as progress:
         data = read_split(file, ReadOptions(**options), settings, progress)
         if retrain_every and not data.is_timed:
@@ -71,6 +77,7 @@ def evaluate(
             data,
             settings,
             catalogue=catalogue,
+            values=value_by_type,
             retrain_every=retrain_every,
             with_baselines=baselines,
             progress=progress,
@@ -87,6 +94,14 @@ def evaluate(
 
 
 commands.command()(testbench)
+
+
+def _type_and_value(text: str) -> tuple[str, float]:
+    name, _, number = text.rpartition("=")
+    with suppress(ValueError):
+        if name and abs(value := float(number)) <= MAX_TYPE_VALUE:
+            return name, value
+    raise InvalidInputError(f"--value: {text!r} is not a type and a number, such as purchase=5")
 
 
 def _print_table(results: "dict[str, Figures]") -> None:

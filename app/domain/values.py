@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from app.domain.errors import InvalidInputError
 
+MAX_TYPE_VALUE = 1e6
 MAX_ID_LENGTH = 256
 MAX_RATING = 1e6
 MIN_WEIGHT, MAX_WEIGHT = 1e-6, 1e6

@@ -1,7 +1,7 @@
 """Replays one log through the service and through the baselines."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -81,19 +81,20 @@ def compare(
     settings: Settings,
     *,
     catalogue: Catalogue | None,
+    values: Mapping[str, float],
     retrain_every: int | None,
     with_baselines: bool,
     progress: Progress,
 ) -> dict[str, Figures]:
     """The figures of the service and each baseline. Trending gets its best half-life."""
     with scratch_service(settings) as service:
-        system = Served(service, catalogue=catalogue, retrain_every=retrain_every)
+        system = Served(service, catalogue=catalogue, values=values, retrain_every=retrain_every)
         results = {"driftrec": replay(system, data, partial(progress, "driftrec"))}
     if not with_baselines:
         return results
     if data.is_timed and not retrain_every:
         with scratch_service(settings) as service:
-            system = Timeless(service, catalogue=catalogue)
+            system = Timeless(service, catalogue=catalogue, values=values)
             results["time_off"] = replay(system, data, partial(progress, "time off"))
     baselines = partial(progress, "baselines")
     if data.ratings:

@@ -1,7 +1,7 @@
 """Adapts the real service, on a temporary database, to the replay's `System` protocol."""
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +12,7 @@ from app.domain.errors import DriftrecError
 from app.domain.events import Event, event_key
 from app.domain.items import ItemChange, ItemFields
 from app.evaluation.protocol import LIST_LENGTH, Forecast, Visit, time_of
+from app.service.admin.event_types import set_value
 from app.service.catalogue import save
 from app.service.core import Service
 from app.service.events.record import Submission, record
@@ -44,12 +45,15 @@ class Served:
         service: Service,
         *,
         catalogue: Catalogue | None = None,
+        values: Mapping[str, float] | None = None,
         retrain_every: int | None = None,
     ) -> None:
         """With `retrain_every`, it trains again each time that many events have come."""
         self._service, self._retrain_every = service, retrain_every
         self._undescribed = dict(catalogue or {})
         self._untrained_events = 0
+        for name, value in (values or {}).items():
+            set_value(service, name, value)
 
     def train(self, history: list[Event]) -> None:
         for start in range(0, len(history), _BATCH_EVENTS):

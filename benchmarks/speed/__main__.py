@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import batch, catalogue, filters, kernels, serving, startup
+from benchmarks.speed import batch, catalogue, content, filters, kernels, serving, startup
 from benchmarks.speed.bench import Bench
 from benchmarks.speed.deployment import Deployment, on_postgres, on_sqlite
 from benchmarks.speed.processes import BenchmarkError
@@ -22,6 +22,7 @@ LOCAL: dict[str, Callable[[Bench], Iterable[Line]]] = {
     "training": batch.training,
     "import": batch.importing,
     "catalogue": catalogue.large_catalogues,
+    "content": content.content_costs,
     "expressions": filters.filtered_lists,
     "startup": startup.startup,
     "tenfold": batch.tenfold,

@@ -5,20 +5,19 @@ from pydantic import Field
 from app.api.access import Access
 from app.api.fields import Input, Number, TextId, example
 from app.api.routing import Routes, TheService
+from app.domain.values import MAX_TYPE_VALUE
 from app.service.admin import event_types
 from app.service.admin.event_types import EventType, EventTypes
 
 routes = Routes("Admin", Access.ADMIN)
-
-_MAX_VALUE = 1e6
 
 
 class TypeValue(Input):
     model_config = example({"value": 5})
 
     value: Number = Field(
-        ge=-_MAX_VALUE,
-        le=_MAX_VALUE,
+        ge=-MAX_TYPE_VALUE,
+        le=MAX_TYPE_VALUE,
         description="Lists aim at events in proportion. The default is 1. With 0 the type is "
         "evidence only, and a negative value marks a dislike or a return.",
     )

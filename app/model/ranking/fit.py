@@ -49,7 +49,9 @@ def fit_ranker(
         choices = collect_choices(replay, random)
         progress(0.6)
         if choices.importance.any():
-            weights, validation = _fit(choices, UNTIMED_EMPHASIS if tail.is_untimed else EMPHASIS)
+            weights, validation = fit_choices(
+                choices, UNTIMED_EMPHASIS if tail.is_untimed else EMPHASIS
+            )
         del early, replay, choices
     progress(0.8)
     items = LearnedItems.learn(log, scales, content, random)
@@ -67,7 +69,8 @@ def collect_choices(replay: Replay, random: np.random.Generator) -> Choices:
     return choices
 
 
-def _fit(choices: Choices, emphasis: float) -> tuple[Weights, dict[str, float]]:
+def fit_choices(choices: Choices, emphasis: float) -> tuple[Weights, dict[str, float]]:
+    """The weights and their log loss: a fit to all candidates, and then one to the top of each."""
     evidence = choices.importance.sum()
     discount = evidence / (evidence + _HALF_WEIGHT_VISITS)
     choices = choices._replace(importance=discount * choices.importance)
