@@ -37,5 +37,6 @@ def _decimals(scores: Array) -> int:
 def _floor(scores: Array, count: int) -> float:
     """The lowest of the best `count` scores. In a large catalogue, a sample narrows the search."""
     if len(scores) > _SAMPLED_FROM * count:
-        scores = scores[scores >= _floor(scores[::_STRIDE], count)]
+        least = max(_floor(scores[::_STRIDE], count), np.finfo(scores.dtype).min)
+        scores = scores[scores >= least]  # never minus infinity, which a narrow filter leaves most
     return float(np.partition(scores, -count)[-count]) if len(scores) >= count else -np.inf

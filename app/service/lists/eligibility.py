@@ -14,11 +14,10 @@ from app.service.state.serving import ServingState
 from app.store import feed
 
 
-def ineligible(
-    service: Service, who: Viewer, options: ListOptions, shown: list[int], size: int
-) -> Mask:
-    """(size,) The items that this list must not hold."""
+def ineligible(service: Service, who: Viewer, options: ListOptions, shown: list[int]) -> Mask:
+    """(items,) Those that this list must not hold. Its length is the catalogue's for this list."""
     index, expression = who.serving.item_index, _expression(service, who, options)
+    size = index.size  # only now, since a filter first catches up with the catalogue
     out = np.full(size, bool(options.categories))
     for members in map(index.members, options.categories):
         out[members[members < size]] = False

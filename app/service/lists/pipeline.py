@@ -40,11 +40,12 @@ def make_list(
     if options.explore or options.diversity or options.metadata or options.rotate:
         leave_event_loop()
     index, shown = who.serving.item_index, cursors.unseal_items(options.cursor)
-    count, size = max(min(options.k, MAX_LENGTH - len(shown)), 0), index.size
+    count = max(min(options.k, MAX_LENGTH - len(shown)), 0)
     if rerank is None and options.diversity:
         rerank = _diversifier(who, count, options.diversity)
 
-    left_out = ineligible(service, who, options, shown, size)
+    left_out = ineligible(service, who, options, shown)
+    size = len(left_out)
 
     scores = score(size) if score else score_items(who, options, size, service.clock())
     rotate(service, who, options, scores, index.numbers)
