@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 
 from app.api.answers import FAILURES, answer_failure
+from app.api.dispatch import Dispatch
 from app.api.middleware import RequestMiddleware
 from app.api.routes import (
     admin,
@@ -64,7 +65,9 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> FastAPI:
         separate_input_output_schemas=False,
         exception_handlers=dict.fromkeys(FAILURES, answer_failure),
     )
-    app.router.routes.extend(route for group in _GROUPS for route in group.routes.routes)
+    routes = [route for group in _GROUPS for route in group.routes.routes]
+    app.router.routes.extend(routes)
+    app.add_middleware(Dispatch, routes)
     app.add_middleware(RequestMiddleware)
     if settings.cors_origins:
         app.add_middleware(

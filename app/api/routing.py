@@ -22,6 +22,7 @@ from app.api.runtime import Pool, Runtime
 from app.domain.errors import InvalidInputError
 from app.service.core import Service
 from app.service.pace import NeedsThreadError
+from app.service.state.readers import rows_read_ahead
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 
@@ -46,7 +47,8 @@ class NoQuery(BaseModel, extra="forbid"):
 
 
 class Route(APIRoute):
-    """A `def` endpoint runs in a thread. A `quick` one starts on the event loop: see `pace`."""
+    """A `def` endpoint runs in a thread. A `quick` one starts on the event loop (see `pace`),
+    once the row of the user in its path has been read."""
 
     def __init__(
         self, path: str, endpoint: Callable[..., Any], *, access: Access, quick: bool, **docs: Any
@@ -66,9 +68,9 @@ class Route(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         """FastAPI asks for this wherever the route is mounted, so the key is always checked."""
-        return self._handle
+        return self.answer
 
-    async def _handle(self, request: Request) -> Response:
+    async def answer(self, request: Request) -> Response:
         runtime: Runtime = request.app.state.runtime
         pool = runtime.pools[runtime.access.check(self.access, request.scope)]
         given = {"runtime": runtime, "service": runtime.service, "request": request}
@@ -78,6 +80,12 @@ class Route(APIRoute):
             arguments["query"] = self._read_query(request.scope["query_string"])
         elif request.scope["query_string"] and self.access > Access.PUBLIC:
             self._read_query(request.scope["query_string"])
+        if self._quick and "user_id" in arguments and self._body_model is None:
+            token = rows_read_ahead.set(await pool.read_user(arguments["user_id"]))
+            try:
+                return await self._call(pool, arguments)
+            finally:
+                rows_read_ahead.reset(token)
         if self._body_model is None:
             return await self._call(pool, arguments)
         with pool.bodies.holding() as body:

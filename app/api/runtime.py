@@ -15,21 +15,34 @@ from app.api.bodies import MAX_BYTES_IN_FLIGHT, MAX_JSON_BYTES, BodyBudget
 from app.domain.errors import UnavailableError
 from app.service.core import Service
 from app.service.events.group_commit import GroupCommit
+from app.service.state.group_read import GroupRead, Rows
 from app.service.state.warm_up import warm_up
 
 T = TypeVar("T")
 
 MAX_WAITING_CALLS = 512
+MAX_WAITING_READS = 4096
+"""More than calls, since even a healthy database keeps a whole burst waiting for a turn."""
 _CLOSE_S = 1.0
 
 
 class Pool:
     """The threads, and the memory for request bodies, that one class of callers shares."""
 
-    def __init__(self, *, threads: int, body_bytes: int) -> None:
+    def __init__(self, service: Service, *, threads: int, body_bytes: int) -> None:
         self.bodies = BodyBudget(body_bytes)
         self._threads = ThreadPoolExecutor(threads, thread_name_prefix="request")
         self._waiting: set[asyncio.Future[Any]] = set()
+        self._group_read, self._waiting_reads = GroupRead(service.database, self.run), 0
+
+    async def read_user(self, user_id: str) -> Rows:
+        if self._waiting_reads >= MAX_WAITING_READS:
+            raise UnavailableError("too many requests are waiting")
+        self._waiting_reads += 1
+        try:
+            return await self._group_read.including(user_id)
+        finally:
+            self._waiting_reads -= 1
 
     async def run(self, call: Callable[[], T]) -> T:
         if len(self._waiting) >= MAX_WAITING_CALLS:
@@ -56,10 +69,10 @@ class Runtime:
         self.is_importing = False
         # Apart, so that probes answer under load, and a read key that is public cannot block
         # writes. With the group commit and the follower, these are the database's 16 connections.
-        private = Pool(threads=8, body_bytes=MAX_BYTES_IN_FLIGHT)
+        private = Pool(service, threads=8, body_bytes=MAX_BYTES_IN_FLIGHT)
         self.pools = {
-            Access.PUBLIC: Pool(threads=2, body_bytes=0),
-            Access.READ: Pool(threads=4, body_bytes=2 * MAX_JSON_BYTES),
+            Access.PUBLIC: Pool(service, threads=2, body_bytes=0),
+            Access.READ: Pool(service, threads=4, body_bytes=2 * MAX_JSON_BYTES),
             Access.API: private,
             Access.ADMIN: private,
         }

@@ -1,10 +1,12 @@
 """Users' states for reads. One that another model made is replayed in memory, and not stored."""
 
 from collections.abc import Collection
+from contextvars import ContextVar
 
 from app.domain.errors import NotFoundError
 from app.service.core import Service
 from app.service.pace import leave_event_loop
+from app.service.state.group_read import Rows
 from app.service.state.serving import ServingState
 from app.service.state.user_state import advance
 from app.store import events, users
@@ -12,12 +14,12 @@ from app.store.users import User
 
 _QUICK_REPLAY_EVENTS = 300
 
+rows_read_ahead: ContextVar[Rows | None] = ContextVar("rows_read_ahead", default=None)
+"""Set for one request, by its route."""
+
 
 def current_user(service: Service, serving: ServingState, user_id: str) -> User | None:
-    if not service.database.is_sqlite:
-        leave_event_loop()
-    with service.database.read() as tx:
-        user = users.get(tx, user_id)
+    user = _stored(service, user_id)
     if user is None or user.model_version == serving.version:
         return user
     return _replayed(service, serving, [user]).get(user_id)
@@ -47,8 +49,18 @@ def no_such_user(user_id: str) -> NotFoundError:
     return NotFoundError(f"user_id: no user has the id {user_id!r}")
 
 
+def _stored(service: Service, user_id: str) -> User | None:
+    if (rows := rows_read_ahead.get()) and user_id in rows:
+        return rows[user_id]
+    if not service.database.is_sqlite:
+        leave_event_loop()
+    with service.database.read() as tx:
+        return users.get(tx, user_id)
+
+
 def _replayed(service: Service, serving: ServingState, stale: list[User]) -> dict[str, User]:
-    if sum(user.event_count for user in stale) > _QUICK_REPLAY_EVENTS:
+    is_long = sum(user.event_count for user in stale) > _QUICK_REPLAY_EVENTS
+    if is_long or not service.database.is_sqlite:
         leave_event_loop()
     with service.database.read() as tx:
         histories = events.histories(tx, [user.user_id for user in stale])
