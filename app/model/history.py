@@ -1,6 +1,9 @@
 """A summary of one user's events, item by item: a pure function of the events and the model."""
 
 import struct
+from collections.abc import Sequence
+from functools import cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -43,6 +46,7 @@ ENTRY = np.dtype(
     ]
 )
 _SIZES = struct.Struct("<iiii")
+_HEADER_BYTES, _ENTRY_BYTES = _SIZES.size, ENTRY.itemsize
 
 
 class UserHistory(NamedTuple):
@@ -88,25 +92,58 @@ class UserHistory(NamedTuple):
         return UserHistory(*parts, self.interest), votes
 
 
-def count_votes(log: Log, scales: Scales, wanted: Mask | None = None) -> Votes:
+def append_each(
+    stored: Sequence[bytes | None], log: Log, scales: Scales, embeddings: Floats32
+) -> list[tuple[bytes, bytes]]:
+    """`UserHistory.after` for each user of the log, from bytes to bytes, in one compiled call.
+
+    None stands for the empty history. Each result is the bytes up to `interest`, and that.
+    """
+    empty = _empty_bytes(embeddings.shape[1])
+    before = [data or empty for data in stored]
+    data, starts = _concatenated(before)
+    room = len(data) + 8 * _OWN_TYPES * len(before) + (4 + _ENTRY_BYTES) * log.size
+    out, no_votes = np.empty(room, np.uint8), np.zeros(len(starts), np.int64)
+    columns, votes = _columns(log.events, scales), _blank_votes(0, 0)
+    read, written = _append_each(
+        data, starts, log.starts, columns, embeddings, votes, no_votes, out
+    )
+    return [
+        (out[start:end].tobytes(), old[size:])
+        for old, size, (start, end) in zip(
+            before, read.tolist(), pairwise(written.tolist()), strict=True
+        )
+    ]
+
+
+def count_votes(
+    log: Log, scales: Scales, wanted: Mask | None = None, before: Sequence[bytes | None] = ()
+) -> Votes:
     """The votes of the wanted events, each given its user's other events and the wanted before it.
 
-    By default, those of all events, without their partners.
+    By default, those of all events, without their partners. `before` may hold each user's stored
+    history of earlier events.
     """
-    if wanted is None:
-        events, counts, votes = log.events, np.diff(log.starts), _blank_votes(log.size, 0)
-    else:
-        user = log.users()
-        events = log.events.take(np.lexsort((wanted, user)))
-        counts = np.bincount(user[wanted], minlength=log.user_count)
-        votes = _blank_votes(int(counts.sum()), PARTNERS)
-    columns, nobody = _columns(events, scales), UserHistory.empty(0)[:4]
-    no_embeddings, ends = np.zeros((0, 0), np.float32), np.cumsum(counts).tolist()
-    for u in np.flatnonzero(counts).tolist():
-        own = slice(log.starts[u], log.starts[u + 1])
-        theirs = votes.take(slice(ends[u] - counts[u], ends[u]))
-        _append(*nobody, _Columns._make([column[own] for column in columns]), no_embeddings, theirs)
+    events, vote_starts = log.events, log.starts
+    if wanted is not None and not wanted.all():
+        events = events.take(np.lexsort((wanted, log.users())))
+        vote_starts = np.append(0, np.cumsum(wanted))[log.starts]
+    votes = _blank_votes(int(vote_starts[-1]), 0 if wanted is None else PARTNERS)
+    empty = _empty_bytes(0)
+    data, starts = _concatenated([each or empty for each in before] or [empty] * log.user_count)
+    columns, nothing = _columns(events, scales), np.zeros((0, 0), np.float32)
+    _append_each(data, starts, log.starts, columns, nothing, votes, vote_starts, data[:0])
     return votes
+
+
+@cache
+def _empty_bytes(dimensions: int) -> bytes:
+    return UserHistory.empty(dimensions).to_bytes()
+
+
+def _concatenated(parts: Sequence[bytes]) -> tuple[Array, Ints]:
+    starts = np.fromiter(accumulate(map(len, parts), initial=0), np.int64, len(parts) + 1)
+    return np.frombuffer(bytearray().join(parts), np.uint8), starts
 
 
 class _Columns(NamedTuple):
@@ -130,6 +167,73 @@ def _columns(events: Events, scales: Scales) -> _Columns:
 def _blank_votes(count: int, partners: int) -> Votes:
     times_us = np.empty((2, count), np.int64)
     return Votes(times_us[0], times_us[1], np.zeros((count, partners), PARTNER))
+
+
+@kernel
+def _append_each(
+    stored: Array,
+    stored_starts: Ints,
+    starts: Ints,
+    events: _Columns,
+    embeddings: Floats32,
+    votes: Votes,
+    vote_starts: Ints,
+    out: Array,
+) -> tuple[Ints, Ints]:
+    """Compiled twin of `from_bytes`, `after` and `to_bytes`. With an empty `out`, it only votes.
+
+    Returns how many of each user's bytes it read, and where each user's start in `out`.
+    """
+    read, written = np.zeros(len(starts) - 1, np.int64), np.zeros(len(starts), np.int64)
+    for u in range(len(read)):
+        own, voting = slice(starts[u], starts[u + 1]), slice(vote_starts[u], vote_starts[u + 1])
+        if len(out) == 0 and voting.start == voting.stop:
+            continue
+        types, entries, profile, items, read[u] = _parts(stored[stored_starts[u] :])
+        columns = _Columns(
+            events.item[own],
+            events.time_us[own],
+            events.rating[own],
+            events.type[own],
+            events.slot[own],
+            events.value[own],
+            events.strength[own],
+            events.liking[own],
+        )
+        theirs = Votes(
+            votes.previous_us[voting], votes.previous_of_type_us[voting], votes.partners[voting]
+        )
+        items, entries, profile, types = _append(
+            items, entries, profile, types, columns, embeddings, theirs
+        )
+        if len(out):
+            sizes = out[written[u] : written[u] + _HEADER_BYTES].view(np.int32)
+            sizes[0], sizes[1] = len(types), len(entries)
+            sizes[2], sizes[3] = len(profile), len(items)
+            to_types, to_entries, to_profile, to_items, size = _parts(out[written[u] :])
+            _copy(types, to_types)
+            _copy(entries, to_entries)
+            _copy(profile, to_profile)
+            _copy(items, to_items)
+            written[u + 1] = written[u] + size
+    return read, written
+
+
+@kernel
+def _parts(data: Array) -> tuple[Ints, Array, Floats32, Ints32, int]:
+    """Views of the arrays of the stored history with which `data` starts, and where they end."""
+    sizes = data[:_HEADER_BYTES].view(np.int32)
+    entries = _HEADER_BYTES + 8 * sizes[0]
+    profile = entries + _ENTRY_BYTES * sizes[1]
+    items = profile + 4 * sizes[2]
+    end = items + 4 * sizes[3]
+    return (
+        data[_HEADER_BYTES:entries].view(np.int64),
+        data[entries:profile].view(ENTRY),
+        data[profile:items].view(np.float32),
+        data[items:end].view(np.int32),
+        end,
+    )
 
 
 @kernel

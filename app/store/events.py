@@ -1,7 +1,6 @@
 """The event log."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +8,7 @@ import numpy as np
 from sqlalchemy import delete, insert, select, text, tuple_
 
 from app.domain.events import Event
-from app.model.arrays import Ints
+from app.model.arrays import Ints, Mask
 from app.model.log import Events, Log, type_code
 from app.store.database import Row, Transaction
 from app.store.query import Query, among, given
@@ -53,6 +52,49 @@ class Histories(NamedTuple):
     def of_events(cls, given: Iterable[StoredEvent]) -> Self:
         return cls.of(map(_as_row, sorted(given)))
 
+    @classmethod
+    def join(cls, parts: Sequence["Histories"]) -> "Histories":
+        """All of these events, whose parts may share users. Each part is in order of id."""
+        if len(parts) == 1:
+            return parts[0]
+        user_ids = sorted({user_id for part in parts for user_id in part.user_ids})
+        places = {user_id: n for n, user_id in enumerate(user_ids)}
+        of_parts = [np.array([places[u] for u in part.user_ids], np.int64) for part in parts]
+        user = np.concatenate([u[p.log.users()] for u, p in zip(of_parts, parts, strict=True)])
+        joined = Events.join([part.log.events for part in parts])
+        keys = np.concatenate([part.keys for part in parts])
+        order = np.lexsort((keys, joined.time_us, user))
+        starts = np.searchsorted(user[order], np.arange(len(user_ids) + 1))
+        return cls(user_ids, Log(joined.take(order), starts), keys[order])
+
+    def where(self, keep: Mask) -> "Histories":
+        if keep.all():
+            return self
+        user_ids = [self.user_ids[u] for u in np.unique(self.log.users()[keep]).tolist()]
+        return Histories(user_ids, self.log.where(keep), self.keys[keep])
+
+    def among(self, wanted: Sequence[StoredEvent]) -> Mask:
+        """Whether each event is one of these, all of which are here."""
+        if len(wanted) == self.log.size:
+            return np.ones(len(wanted), np.bool_)
+        named, user_of = {event[:2] for event in wanted}, self.log.users()
+        found = np.isin(self.keys, [event.key for event in wanted])
+        for n in np.flatnonzero(found):  # two users' events can have one key
+            found[n] = (self.user_ids[user_of[n]], self.keys[n]) in named
+        return found
+
+    def pack(self) -> Ints:
+        """(events, 6) Any of one user's rows, as bytes, can be given to `unpack`."""
+        return np.array([self.keys, *(column.view(np.int64) for column in self.log.events)]).T
+
+    @classmethod
+    def unpack(cls, user_id: str, data: bytes) -> Self:
+        keys, item, time_us, rating, weight, code = (
+            np.frombuffer(data, np.int64).reshape(-1, 6).T.copy()
+        )
+        own = Events(item, time_us, rating.view(np.float64), weight.view(np.float64), code)
+        return cls([user_id], Log(own, np.array([0, len(keys)])), keys)
+
 
 _COLUMNS = np.dtype(
     [
@@ -81,6 +123,7 @@ _BY_KEY = Query(
     """),
 )
 _ALL_OF_USER = Query(select(events).where(_OF_USER))
+_WITH_ITEM = Query(select(events).where(_OF_USER, _c.item == given("number")))
 _HISTORIES = Query(select(*_as_row(_c)).where(among(_c.user_id, "users")).order_by(_c.user_id))
 _ITEMS_OF_TYPES = Query(select(_c.item).where(_OF_USER, among(_c.type, "types")).distinct())
 _RATINGS_AMONG = Query(
@@ -128,13 +171,14 @@ def of_user(tx: Transaction, user_id: str) -> list[StoredEvent]:
     return list(map(StoredEvent._make, tx.all(_ALL_OF_USER, user=user_id)))
 
 
-def histories(
-    tx: Transaction, user_ids: Iterable[str], then: Iterable[StoredEvent] = ()
-) -> Histories:
-    """These users' stored events, by user id, followed by `then`: events of other users."""
+def with_item(tx: Transaction, user_id: str, number: int) -> list[StoredEvent]:
+    return list(map(StoredEvent._make, tx.all(_WITH_ITEM, user=user_id, number=number)))
+
+
+def histories(tx: Transaction, user_ids: Iterable[str]) -> Histories:
+    """These users' stored events, by user id."""
     ids = list(user_ids)
-    stored = tx.run(_HISTORIES, users=ids) if ids else ()
-    return Histories.of(chain(stored, map(_as_row, sorted(then))))
+    return Histories.of(tx.run(_HISTORIES, users=ids) if ids else ())
 
 
 def items_of_types(tx: Transaction, user_id: str, types: list[str]) -> Ints:

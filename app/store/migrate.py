@@ -14,7 +14,7 @@ from app.store.tables import metadata
 if TYPE_CHECKING:
     from alembic.config import Config
 
-REVISION = "0004"
+REVISION = "0005"
 """The newest migration. Knowing it here spares most starts the import of Alembic."""
 VERSION_TABLE = "driftrec_version"
 

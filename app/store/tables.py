@@ -16,6 +16,7 @@ from sqlalchemy import (
     Table,
     Text,
     text,
+    true,
 )
 
 metadata = MetaData()
@@ -23,6 +24,7 @@ metadata = MetaData()
 # Ids sort by code point in both databases, as they do in Python.
 Id = Text().with_variant(Text(collation="C"), "postgresql")
 
+_WANTS_SWEEP = text("wants_sweep")
 users = Table(
     "users",
     metadata,
@@ -33,10 +35,28 @@ users = Table(
     Column("last_key", BigInteger, nullable=False),
     # Drawn at random whenever the events change.
     Column("revision", BigInteger, nullable=False),
-    # The state, and the model that made it; all null after an import, until a replay.
+    # The state, and the model that made it; all null after an import, until a replay. Someone who
+    # has rated nothing has the prior belief, which is not stored.
     Column("model_version", Integer),
     Column("belief", LargeBinary),
     Column("interest", LargeBinary),
+    # The events since the user's checkpoint; null if they have none.
+    Column("recent", LargeBinary),
+    # Whether a new model is to bring the state up to date.
+    Column("wants_sweep", Boolean, nullable=False, server_default=true()),
+    Index("users_to_sweep", "user_id", sqlite_where=_WANTS_SWEEP, postgresql_where=_WANTS_SWEEP),
+)
+
+# A user's row as it was before its `recent` events, under the same model.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("user_id", Id, primary_key=True),
+    Column("event_count", BigInteger, nullable=False),
+    Column("last_us", BigInteger, nullable=False),
+    Column("last_key", BigInteger, nullable=False),
+    Column("belief", LargeBinary),
+    Column("interest", LargeBinary, nullable=False),
 )
 
 events = Table(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import delete, func, or_, select, text, update
+from sqlalchemy import delete, func, or_, select, text
 
 from app.domain.errors import UnavailableError
 from app.store.database import Transaction
@@ -22,6 +22,13 @@ class User(NamedTuple):
     model_version: int | None = None
     belief: bytes | None = None
     interest: bytes | None = None
+    recent: bytes | None = None
+    wants_sweep: bool = True
+
+    @property
+    def last_place(self) -> tuple[int, int]:
+        """Events are in order of time, and then of key."""
+        return self.last_us, self.last_key
 
 
 class UsersLockedError(UnavailableError):
@@ -59,10 +66,10 @@ _TRY_LOCK = Query(
     on_sqlite=_MANY_ROWS,
 )
 _SAVE = upsert(users)
-_SAVE_STATE = Query(
-    update(users)
-    .values({name: given(f"new_{name}") for name in User._fields[2:]})
-    .where(users.c.user_id == given("id"), users.c.revision == given("seen"))
+_LOCK_REVISIONS = Query(
+    select(users.c.user_id, users.c.revision)
+    .where(among(users.c.user_id, "ids"))
+    .with_for_update(skip_locked=True)
 )
 _DELETE = Query(delete(users).where(among(users.c.user_id, "ids")))
 _COUNT = Query(select(func.count()).select_from(users))
@@ -76,9 +83,11 @@ _PAGE = Query(_PAGE_ROWS)
 _PREFIX_PAGE = Query(  # PostgreSQL takes no COLLATE inside a BETWEEN
     _PAGE_ROWS.where(users.c.user_id >= given("low"), users.c.user_id <= given("high"))
 )
-_STALE_PAGE = Query(
+_SWEEP_PAGE = Query(
     _PAGE_ROWS.where(
-        or_(users.c.model_version.is_(None), users.c.model_version != given("version"))
+        text("wants_sweep"),  # word for word as in the index, or SQLite would not use it
+        or_(users.c.model_version.is_(None), users.c.model_version != given("version")),
+        users.c.event_count >= given("least"),
     )
 )
 _LATEST = Query(select(users.c.user_id).order_by(users.c.last_us.desc()).limit(given("limit")))
@@ -113,9 +122,10 @@ def save(tx: Transaction, changed: Sequence[User]) -> None:
         tx.run(_DELETE, ids=gone)
 
 
-def save_states(tx: Transaction, replayed: Sequence[User]) -> None:
-    """Write replayed states, given in order of id. Skips users whose events changed meanwhile."""
-    tx.run_each(_SAVE_STATE, [(*user[2:], user.user_id, user.revision) for user in replayed])
+def lock_unchanged(tx: Transaction, seen: Sequence[User]) -> set[str]:
+    """Lock those of these users who still have the same revision, and whom nobody has locked."""
+    revisions = dict(tx.all(_LOCK_REVISIONS, ids=[user.user_id for user in seen]))
+    return {user.user_id for user in seen if revisions.get(user.user_id) == user.revision}
 
 
 def count(tx: Transaction) -> int:
@@ -131,9 +141,12 @@ def page(tx: Transaction, *, after: str, limit: int, prefix: str = "") -> list[U
     return [User(*row) for row in tx.all(query, after=after, limit=limit, **bounds)]
 
 
-def stale_page(tx: Transaction, *, version: int, after: str, limit: int) -> list[User]:
-    """Like `page`, for the users who have no state under this model."""
-    return [User(*row) for row in tx.all(_STALE_PAGE, version=version, after=after, limit=limit)]
+def sweep_page(
+    tx: Transaction, *, version: int, after: str, limit: int, min_events: int = 0
+) -> list[User]:
+    """Like `page`, for the users who want a state under this model and have none."""
+    rows = tx.all(_SWEEP_PAGE, version=version, least=min_events, after=after, limit=limit)
+    return [User(*row) for row in rows]
 
 
 def in_groups(found: Iterable[User], events: int) -> Iterator[list[User]]:

@@ -74,7 +74,7 @@ class Deployment:
         )
 
     def retrain(self) -> None:
-        """Returns once the new model is published and every user's state is replayed under it."""
+        """Returns once the new model is published and its sweep is over."""
         job = self.server.ask("POST", "/v1/admin/retrain")
         while not job["finished_at"]:
             time.sleep(_POLL_S)
@@ -84,7 +84,7 @@ class Deployment:
         after = ""
         while True:
             with self._database.read() as tx:
-                stale = users.stale_page(tx, version=job["model_version"], after=after, limit=1)
+                stale = users.sweep_page(tx, version=job["model_version"], after=after, limit=1)
             if not stale:
                 return
             after = stale[0].user_id

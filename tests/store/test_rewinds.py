@@ -13,8 +13,7 @@ from app.domain.events import Event
 from app.files.options import ReadOptions
 from app.service.admin import jobs, transfer
 from app.service.core import Service
-from app.service.events.erase import merge
-from app.service.events.erase_chosen import erase_chosen
+from app.service.events.erase import erase_chosen, merge
 from app.service.events.record import Submission, record
 from app.store import events, models, tables, users
 from app.training import sweep, trainer

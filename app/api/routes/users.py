@@ -11,7 +11,6 @@ from app.api.routing import Routes, TheService
 from app.service import profiles
 from app.service.events import erase
 from app.service.events.erase import Merged
-from app.service.events.erase_chosen import erase_chosen
 from app.service.profiles import History, Trajectory, UserPage, UserState
 
 routes = Routes("Users", Access.API)
@@ -75,7 +74,7 @@ def erase_events(
     service: TheService, user_id: TextId, item_id: TextId, query: Annotated[EventsQuery, Query()]
 ) -> None:
     """Erase the user's events with one item. The state is as if they had never come."""
-    erase_chosen(service, user_id, item_id, type=query.type, event_id=query.event_id)
+    erase.erase_chosen(service, user_id, item_id, type=query.type, event_id=query.event_id)
 
 
 @routes.add("POST", "/v1/users/{user_id}/merge")

@@ -1,17 +1,19 @@
 """What a fit of the ranker learns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from app.model.arrays import Ints
 from app.model.event_types import MAX_TYPES
-from app.model.history import UserHistory
+from app.model.history import UserHistory, append_each
 from app.model.interest.filter import InterestState, update
 from app.model.interest.parameters import MARKS
 from app.model.items.learned import LearnedItems
-from app.model.log import Events
+from app.model.log import Events, Log
 from app.model.ranking.weights import Weights
 from app.model.scales import Scales
 from app.model.votes import Votes
@@ -43,6 +45,18 @@ class Ranker:
             state = update(model, before, events, marks(self.scales, events))
             history = history._replace(interest=state.to_bytes())
         return history, votes
+
+    def histories_after(self, stored: Sequence[bytes | None], log: Log) -> list[bytes]:
+        """`history_after` for each user of the log, on histories as they are stored."""
+        found = append_each(stored, log, self.scales, self.items.embeddings)
+        if not (model := self.items.interest).is_trained:
+            return [summary for summary, _ in found]
+        marked, after = marks(self.scales, log.events), []
+        for (summary, interest), ends in zip(found, pairwise(log.starts.tolist()), strict=True):
+            state, own = InterestState.from_bytes(model, interest), slice(*ends)
+            state = update(model, state, log.events.take(own), marked[own])
+            after.append(summary + state.to_bytes())
+        return after
 
 
 def marks(scales: Scales, events: Events) -> Ints:

@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 from app.domain.errors import UnavailableError
 from app.service.core import Service
 from app.service.events.record import Outcome, Submission, record
+from app.service.events.revise import LongReplayError
 from app.store.database import LOCK_WAIT_S
 from app.store.users import UsersLockedError
 
@@ -17,7 +18,7 @@ MAX_WAITING_EVENTS = 100_000
 _GROUP_EVENTS = 2_000
 _GATHERING_ROUNDS = 4
 _ASIDE_THREADS = 4
-"""How many locked users are waited for at once. Each takes a connection from the pool."""
+"""How many users are waited for, or replayed, at once. Each takes a connection from the pool."""
 
 
 class _Waiting(NamedTuple):
@@ -37,6 +38,7 @@ class GroupCommit:
         self._aside: set[asyncio.Task[None]] = set()
         self._aside_threads = ThreadPoolExecutor(_ASIDE_THREADS, thread_name_prefix="lock-waiter")
         self._user_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._replaying: set[str] = set()
 
     async def record(self, submission: Submission) -> list[Outcome]:
         if not submission.events:
@@ -78,12 +80,16 @@ class GroupCommit:
                 return
 
     async def _commit(self, group: list[_Waiting]) -> None:
-        """Commit a group. Requests for locked users are set aside; halving isolates a bad one."""
+        """Commit a group, less the requests that would hold it up. Halving isolates a bad one."""
+        if self._replaying:  # a commit for one of them would outdate the replay
+            group = [each for each in group if not self._set_aside(each, self._replaying)]
         while group:
             try:
                 await self._record(self._thread, group, wait=False)
                 return
-            except UsersLockedError as error:
+            except (UsersLockedError, LongReplayError) as error:
+                if isinstance(error, LongReplayError):
+                    self._replaying |= error.user_ids
                 group = [each for each in group if not self._set_aside(each, error.user_ids)]
             except Exception as error:
                 if isinstance(error, UnavailableError) or len(group) == 1:
@@ -104,7 +110,7 @@ class GroupCommit:
         return True
 
     async def _commit_alone(self, waiting: _Waiting, user_id: str) -> None:
-        """Wait for a user's lock, and commit. One user's requests queue, so they use one thread."""
+        """Wait for a user's lock or replay, and commit. One user's requests share one thread."""
         deadline_s = time.monotonic() + LOCK_WAIT_S
         try:
             async with self._user_locks.setdefault(user_id, asyncio.Lock()):
@@ -115,6 +121,7 @@ class GroupCommit:
             _fail([waiting], error)
         finally:
             self._waiting_events -= len(waiting.submission.events)
+            self._replaying -= {event.user_id for event in waiting.submission.events}
 
     async def _record(self, threads: Executor, group: list[_Waiting], *, wait: bool) -> None:
         submissions = [waiting.submission for waiting in group]

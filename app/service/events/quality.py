@@ -15,6 +15,8 @@ from app.service.core import Service
 from app.service.lists.options import ListOptions
 from app.service.lists.pipeline import make_list
 from app.service.lists.viewer import Viewer, user_viewer, viewer
+from app.service.state.checkpoints import LONG_HISTORY
+from app.store import users
 from app.store.counters import Hits
 
 _TOP_TEN = ListOptions(k=10)
@@ -45,7 +47,12 @@ def sample(service: Service, events: Sequence[Event]) -> dict[int, Hits]:
 
 
 def _hits(service: Service, event: Event) -> Hits | None:
-    """None for an item that the user has had, since a default list leaves those out."""
+    """None for an item that the user has had, since a default list leaves those out; and for a
+    user whose list would keep the commit waiting for a long replay."""
+    with service.database.read() as tx:
+        user = users.get(tx, event.user_id)
+    if user and user.model_version != service.serving.version and user.event_count >= LONG_HISTORY:
+        return None
     who = user_viewer(service, event.user_id, _TOP_TEN)
     item = who.serving.item_index.numbers.get(event.item_id)
     if item is None:

@@ -9,44 +9,66 @@ import numpy as np
 
 from app.model.arrays import Mask
 from app.model.history import UserHistory
+from app.model.ratings.filter import NEVER_US
+from app.model.votes import Votes
+from app.service.state.checkpoints import LONG_HISTORY
 from app.store import events
 from app.store.database import Transaction
 from app.store.events import Histories, StoredEvent
 from app.store.users import User
 
-Pairs = set[tuple[str, int]]
-"""Each a user's id and an item's number."""
+Pair = tuple[str, int]
+"""A user's id and an item's number."""
 
 
-def rated_otherwise(
+def is_vote(
     tx: Transaction,
+    moved: Histories,
+    votes: Votes,
     users: Mapping[str, User],
-    added: Sequence[StoredEvent],
     removed: Sequence[StoredEvent],
-    version: int,
-) -> Pairs:
-    """Which of a change's pairs have a stored rating that stays. Call before making the change."""
-    rated = [event for event in added if event.rating is not None]
-    maybe = [event for event in rated if _may_have_had(users[event.user_id], event.item, version)]
-    maybe += [event for event in removed if event.rating is not None]
-    gone = {(event.user_id, event.key) for event in removed}
-    found = events.ratings_among(tx, {e.user_id for e in maybe}, {e.item for e in maybe})
-    return {(user_id, item) for user_id, key, item in found if (user_id, key) not in gone}
+) -> Mask:
+    """Whether each added, or each removed, event counts. Call before the change is stored."""
+    counts = ~np.isnan(moved.log.events.rating)
+    if not (counts & (votes.previous_us != NEVER_US)).any():
+        return counts
+    rated = np.flatnonzero(counts)
+    user_ids = [moved.user_ids[u] for u in moved.log.users()[rated].tolist()]
+    pairs = list(zip(user_ids, moved.log.events.item[rated].tolist(), strict=True))
+    repeated = {pairs[n] for n in np.flatnonzero(votes.previous_us[rated] != NEVER_US).tolist()}
+    counted = _rated_otherwise(tx, repeated, users, removed)
+    for n, pair in zip(rated.tolist(), pairs, strict=True):
+        counts[n] = pair not in counted
+        counted.add(pair)
+    return counts
 
 
-def _may_have_had(user: User, item: int, version: int) -> bool:
-    """Spares most ratings a query."""
-    if user.interest is None or user.model_version != version:
-        return user.event_count > 0
-    return item in UserHistory.from_bytes(user.interest).items
+def _rated_otherwise(
+    tx: Transaction, pairs: set[Pair], users: Mapping[str, User], removed: Sequence[StoredEvent]
+) -> set[Pair]:
+    """At least those of these pairs that have a stored rating that stays."""
+    losers, gone = {event.user_id for event in removed}, {event[:2] for event in removed}
+    known = {(u, item): None if u in losers else _has_rated(users[u], item) for u, item in pairs}
+    unknown = [pair for pair, has_rated in known.items() if has_rated is None]
+    found = events.ratings_among(tx, {u for u, _ in unknown}, {item for _, item in unknown})
+    stay = {(user_id, item) for user_id, key, item in found if (user_id, key) not in gone}
+    return stay | {pair for pair, has_rated in known.items() if has_rated}
 
 
-def is_vote(histories: Histories, moved: Sequence[StoredEvent], rated: Pairs) -> Mask:
-    """Whether each added, or each removed, event counts. They come in the order of `histories`."""
-    place = {user_id: n for n, user_id in enumerate(histories.user_ids)}
-    counted, votes = set(rated), np.zeros(len(moved), np.bool_)
-    for n, event in enumerate(sorted(moved, key=lambda e: (place[e.user_id], e.time_us, e.key))):
-        if event.rating is not None and (event.user_id, event.item) not in counted:
-            votes[n] = True
-            counted.add((event.user_id, event.item))
-    return votes
+def _has_rated(user: User, item: int) -> bool | None:
+    """By the user's state, of whichever model. None if their events must be searched.
+
+    A long history is never searched: an item that the state has forgotten is taken as rated.
+    """
+    if user.interest is None:
+        return None if user.event_count else False
+    history = UserHistory.from_bytes(user.interest)
+    place = np.flatnonzero(history.items[::-1] == item)
+    if not len(place):
+        return False
+    is_forgotten = place[0] >= len(history.entries)
+    if not is_forgotten and np.isfinite(history.entries["rating"][-1 - place[0]]):
+        return True
+    if user.event_count < LONG_HISTORY:
+        return None
+    return bool(is_forgotten or np.isinf(history.entries["rating"][-1 - place[0]]))

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 from app.domain.events import Event, event_key
 from app.service.core import Service
 from app.service.events import quality
-from app.service.events.revise import Change, revise
+from app.service.events.revise import Attempt, revise, run_revising
+from app.service.events.revision import Change
 from app.store import counters, events, items, users
 from app.store.database import Transaction
 from app.store.events import StoredEvent
@@ -31,20 +32,25 @@ def record(
 ) -> list[list[Outcome]]:
     """Commit all of these events with their users' new states, or none.
 
-    Without `wait`, a user who is locked raises `UsersLockedError`.
+    Without `wait`, a user who is locked raises `UsersLockedError`, and one who needs a long replay
+    `LongReplayError`.
     """
     samples = quality.sample(service, [event for each in submissions for event in each.events])
-    with service.commit_with_model() as (commit, serving):
+
+    def store(attempt: Attempt) -> list[list[Outcome]]:
+        commit, serving, _ = attempt
         change, outcomes = compare(commit.tx, submissions, serving.item_index.numbers, wait=wait)
         if change.added or change.new_items:
-            errors = revise(commit, serving, change)
+            errors = revise(attempt, change)
             if errors.ratings:
                 counters.add_errors(commit.tx, commit.lane, service.clock(), errors)
             if samples:
                 statuses = [outcome.status for each in outcomes for outcome in each]
                 new = [hits for n, hits in samples.items() if statuses[n] == "recorded"]
                 counters.add_hits(commit.tx, commit.lane, service.clock(), new)
-    return outcomes
+        return outcomes
+
+    return run_revising(service, store, wait=wait)
 
 
 def compare(

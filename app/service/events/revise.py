@@ -1,82 +1,94 @@
 """The one way in which the log changes: some events go, some come, and the states follow.
 
-An event that comes after all of its user's others costs one step of the filter. A late event, a
-correction, an erasure, a merge and a new model version are all the same thing: a replay.
+A long replay is done before the commit, with nothing locked. The commit then uses the result if
+it finds the users as they were.
 """
 
 import random
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from app.domain.values import DAY_US
-from app.model.arrays import Ints, Mask
 from app.model.history import count_votes
-from app.model.log import Events
-from app.model.ratings.calibration import Z_90
-from app.model.ratings.filter import Forecasts, filter_log, prior_states
-from app.model.ratings.item_bias import Evidence, filtered_evidence, plain_evidence
+from app.model.ratings.item_bias import Evidence, plain_evidence
 from app.model.ratings.parameters import RatingModel
 from app.model.ratings.votes import is_first
 from app.model.scales import Scales
-from app.model.votes import Votes
-from app.service.core import Commit
+from app.service.core import Commit, Service
 from app.service.events import attribution
-from app.service.events.rating_votes import is_vote, rated_otherwise
+from app.service.events.revision import Change, Revision, make_plan, work_out
+from app.service.state.checkpoints import LONG_HISTORY
 from app.service.state.serving import ServingState
-from app.service.state.user_state import advance
-from app.store import counters, events, users
+from app.store import checkpoints, counters, events, users
 from app.store.change_record import ChangeRecord
-from app.store.events import Histories, StoredEvent
+from app.store.events import Histories
 from app.store.users import User
 
-_NO_ITEMS: Ints = np.zeros(0, np.int64)
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Change:
-    users: Mapping[str, User]
-    """Locked, and as they were."""
-    added: Sequence[StoredEvent] = ()
-    removed: Sequence[StoredEvent] = ()
-    new_items: list[int] = field(default_factory=list)
+class LongReplayError(Exception):
+    """These users must be replayed from the start, which would hold up the others."""
+
+    def __init__(self, user_ids: set[str], change: Change) -> None:
+        self.user_ids, self.change = user_ids, change
 
 
-def revise(commit: Commit, serving: ServingState, change: Change) -> counters.Errors:
+class _Prepared(NamedTuple):
+    serving: ServingState
+    change: Change
+    revision: Revision | None
+
+
+class Attempt(NamedTuple):
+    """One try at a commit that revises the log."""
+
+    commit: Commit
+    serving: ServingState
+    prepared: _Prepared | None = None
+
+
+def run_revising(service: Service, work: Callable[[Attempt], T], *, wait: bool = True) -> T:
+    """Run `work`, which calls `revise`, in a commit. It may be rolled back and run once more.
+
+    Without `wait`, a long replay raises `LongReplayError`.
+    """
+    try:
+        with service.commit_with_model() as (commit, serving):
+            return work(Attempt(commit, serving))
+    except LongReplayError as error:
+        if not wait:
+            raise
+        prepared = _prepare(service, error.change)
+    with service.commit_with_model() as (commit, serving):
+        return work(Attempt(commit, serving, prepared))
+
+
+def _prepare(service: Service, change: Change) -> _Prepared:
+    serving, revision = service.serving, None
+    with service.database.snapshot() as tx:
+        found = users.get_many(tx, change.users)
+        if all(found.get(u, User(u)) == user for u, user in change.users.items()):
+            revision = work_out(tx, serving, change, make_plan(tx, change, serving.version))
+    return _Prepared(serving, change, revision)
+
+
+def revise(attempt: Attempt, change: Change) -> counters.Errors:
     """Returns how well the added ratings had been predicted."""
-    tx, model, scales = commit.tx, serving.model.ratings, serving.model.ranker.scales
-    record = [ChangeRecord.of_items(change.new_items)] if change.new_items else []
-    rated = rated_otherwise(tx, change.users, change.added, change.removed, serving.version)
-    if change.removed:
-        old = events.histories(tx, {event.user_id for event in change.removed})
-        forecasts = filter_log(model, old.log, prior_states(model, old.log.user_count))
-        is_removed = _among(old, change.removed)
-        votes = count_votes(old.log, scales, is_removed)
-        record.append(record_of(model, *_picked(old, forecasts, is_removed), votes, sign=-1.0))
-        record[-1].evidence.precision[~is_vote(old, change.removed, rated)] = 0
-    events.remove(tx, change.removed)
-    events.add(tx, change.added)
-    attribution.follow_events(commit, added=change.added, removed=change.removed)
-
-    replayed = _needing_replay(change, serving.version)
-    appended = [event for event in change.added if event.user_id not in replayed]
-    histories = events.histories(tx, replayed, then=appended)
-    starts = {user_id: user for user_id, user in change.users.items() if user_id not in replayed}
-    rows, forecasts, votes = advance(serving.model, serving.version, histories, starts)
-    _save_users(commit, [*rows, *map(User, replayed.difference(histories.user_ids))])
-
-    added = histories.log.events
-    if replayed:  # their events come first
-        is_added = _among(histories, change.added)
-        is_replayed = np.arange(added.size) < added.size - len(appended)
-        votes = Votes.join([count_votes(histories.log, scales, is_added & is_replayed), votes])
-        added, forecasts = _picked(histories, forecasts, is_added)
-    record.append(record_of(model, added, forecasts, votes, sign=1.0))
-    record[-1].evidence.precision[~is_vote(histories, change.added, rated)] = 0
-    _announce(commit, ChangeRecord.join(record))
-    return _errors(serving, added, forecasts)
+    commit, serving, prepared = attempt
+    if prepared and prepared.revision and (prepared.serving, prepared.change) == (serving, change):
+        revision = prepared.revision
+    else:
+        plan = make_plan(commit.tx, change, serving.version)
+        long = {user.user_id for user in plan.from_prior if user.event_count >= LONG_HISTORY}
+        if long and not prepared:
+            raise LongReplayError(long, change)
+        revision = work_out(commit.tx, serving, change, plan)
+    _store(commit, change, revision)
+    return revision.errors
 
 
 def revise_lazily(commit: Commit, change: Change) -> None:
@@ -84,10 +96,7 @@ def revise_lazily(commit: Commit, change: Change) -> None:
 
     An event's vote allows for the user's others in this change alone, until the next retrain.
     """
-    events.remove(commit.tx, change.removed)
-    events.add(commit.tx, change.added)
-    attribution.follow_events(commit, added=change.added, removed=change.removed)
-    record = [ChangeRecord.of_items(change.new_items)]
+    records = []
     rows: dict[str, User] = {}
     for sign, moved in ((-1, change.removed), (1, change.added)):
         user_ids, log, _ = Histories.of_events(moved)
@@ -103,65 +112,26 @@ def revise_lazily(commit: Commit, change: Change) -> None:
         precision *= is_first(log)
         signs = np.full(log.size, float(sign))
         votes, evidence = count_votes(log, Scales.default()), Evidence(value, sign * precision)
-        record.append(ChangeRecord(log.events, signs, votes, evidence, _NO_ITEMS))
-    _save_users(commit, list(rows.values()))
-    _announce(commit, ChangeRecord.join(record))
+        records.append(ChangeRecord(log.events, signs, votes, evidence, np.zeros(0, np.int64)))
+    _store(commit, change, Revision(list(rows.values()), [], records, counters.Errors()))
 
 
-def _needing_replay(change: Change, version: int) -> set[str]:
-    replayed = {event.user_id for event in change.removed}
-    for event in change.added:
-        user = change.users[event.user_id]
-        is_late = (event.time_us, event.key) < (user.last_us, user.last_key)
-        if user.event_count and (is_late or user.model_version != version):
-            replayed.add(event.user_id)
-    return replayed
+def _store(commit: Commit, change: Change, revision: Revision) -> None:
+    tx, drawn = commit.tx, random.getrandbits(63)
+    events.remove(tx, change.removed)
+    events.add(tx, change.added)
+    users.save(tx, [user._replace(revision=drawn, wants_sweep=True) for user in revision.users])
+    checkpoints.replace(tx, _without_checkpoint(change.users, revision.users), revision.checkpoints)
+    attribution.follow_events(commit, added=change.added, removed=change.removed)
+
+    new_items = [ChangeRecord.of_items(change.new_items)] if change.new_items else []
+    commit.post(record := ChangeRecord.join([*new_items, *revision.records]))
+    days = record.events.time_us // DAY_US
+    by_day = Counter(days[record.sign > 0].tolist())
+    by_day.subtract(days[record.sign < 0].tolist())
+    counters.add_activity(tx, commit.lane, by_day)
 
 
-def _among(histories: Histories, wanted: Sequence[StoredEvent]) -> Mask:
-    if len(wanted) == histories.log.size:
-        return np.ones(len(wanted), np.bool_)
-    named, user_of = {event[:2] for event in wanted}, histories.log.users()
-    found = np.isin(histories.keys, [event.key for event in wanted])
-    for n in np.flatnonzero(found):  # two users' events can have one key
-        found[n] = (histories.user_ids[user_of[n]], histories.keys[n]) in named
-    return found
-
-
-def _picked(histories: Histories, forecasts: Forecasts, keep: Mask) -> tuple[Events, Forecasts]:
-    return histories.log.events.take(keep), Forecasts._make(column[keep] for column in forecasts)
-
-
-def record_of(
-    model: RatingModel, moved: Events, forecasts: Forecasts, votes: Votes, *, sign: float
-) -> ChangeRecord:
-    value, precision = filtered_evidence(model, moved, forecasts)
-    evidence = Evidence(value, sign * precision)
-    return ChangeRecord(moved, np.full(moved.size, sign), votes, evidence, _NO_ITEMS)
-
-
-def _save_users(commit: Commit, rows: list[User]) -> None:
-    revision = random.getrandbits(63)
-    users.save(commit.tx, [user._replace(revision=revision) for user in rows])
-
-
-def _announce(commit: Commit, record: ChangeRecord) -> None:
-    commit.post(record)
-    by_day: Counter[int] = Counter()
-    for day, sign in zip(
-        (record.events.time_us // DAY_US).tolist(), record.sign.tolist(), strict=True
-    ):
-        by_day[day] += int(sign)
-    counters.add_activity(commit.tx, commit.lane, by_day)
-
-
-def _errors(serving: ServingState, added: Events, forecasts: Forecasts) -> counters.Errors:
-    is_rated, scale = ~np.isnan(added.rating), serving.ratings.scale
-    if serving.ratings.count <= 0 or not is_rated.any():
-        return counters.Errors()
-    slots = np.minimum(added.item, serving.item_index.size)
-    served = serving.predictor.serve(slots, forecasts)
-    rating = scale.clip(added.rating[is_rated])
-    error, apart = served.rating[is_rated] - rating, scale.mean - rating
-    covered = np.count_nonzero(np.abs(error) <= Z_90 * served.sd[is_rated])
-    return counters.Errors(len(rating), int(covered), float(error @ error), float(apart @ apart))
+def _without_checkpoint(before: Mapping[str, User], after: list[User]) -> list[str]:
+    """The users who had a checkpoint, and now have none."""
+    return [u.user_id for u in after if u.recent is None and before[u.user_id].recent is not None]

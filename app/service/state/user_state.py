@@ -1,13 +1,13 @@
 """A user's state is a pure function of their events and one model version."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from app.model.history import UserHistory
-from app.model.ratings.filter import Forecasts, RatingStates, filter_log, prior_states
+from app.model.ratings.filter import NEVER_US, Forecasts, RatingStates, filter_log, prior_states
 from app.model.ratings.packing import pack_states, unpack_states
+from app.model.ratings.parameters import RatingModel
 from app.model.version import Model
-from app.model.votes import Votes
 from app.store.events import Histories
 from app.store.users import User
 
@@ -19,18 +19,15 @@ class UserState(NamedTuple):
     @classmethod
     def of(cls, model: Model, user: User | None) -> Self:
         """The user's row must have been made by this model."""
-        if user is None or user.belief is None or user.interest is None:
+        if user is None or user.interest is None:
             return cls(prior_states(model.ratings, 1), model.ranker.empty_history())
-        belief = unpack_states(model.ratings, [user.belief])
-        return cls(belief, UserHistory.from_bytes(user.interest))
+        return cls(beliefs_of(model.ratings, [user]), UserHistory.from_bytes(user.interest))
 
 
 class Advanced(NamedTuple):
     users: list[User]
     forecasts: Forecasts
     """What the rating filter expected of each event."""
-    votes: Votes
-    """Those of the users in `starts`."""
 
 
 def advance(
@@ -42,32 +39,39 @@ def advance(
     """
     user_ids, log, keys = histories
     before = [starts.get(user_id) or User(user_id) for user_id in user_ids]
-    if any(user.belief for user in before):
-        everyone = all(user.belief for user in before)
-        prior = b"" if everyone else pack_states(model.ratings, prior_states(model.ratings, 1))[0]
-        beliefs = unpack_states(model.ratings, [user.belief or prior for user in before])
-    else:
-        beliefs = prior_states(model.ratings, len(before))
+    beliefs = beliefs_of(model.ratings, before)
     forecasts = filter_log(model.ratings, log, beliefs)
+    if not before:
+        return Advanced([], forecasts)
+    packed, last_rated_us = pack_states(model.ratings, beliefs), beliefs.time_us.tolist()
+    summaries = model.ranker.histories_after([user.interest for user in before], log)
 
-    after, votes, ranker, ends = [], [], model.ranker, log.starts.tolist()
-    packed = pack_states(model.ratings, beliefs) if before else []
-    for user, belief, start, end in zip(before, packed, ends, ends[1:], strict=False):
-        events = log.events.take(slice(start, end))
-        history = UserHistory.from_bytes(user.interest) if user.interest else ranker.empty_history()
-        voting = events.size if user.user_id in starts else 0
-        history, own_votes = ranker.history_after(history, events, voting=voting)
-        votes.append(own_votes)
+    ends, lasts = log.starts.tolist(), log.starts[1:] - 1
+    last_us, last_keys = log.events.time_us[lasts].tolist(), keys[lasts].tolist()
+    rows, after = histories.pack(), []
+    for u, user in enumerate(before):
+        start, end = ends[u], ends[u + 1]
         after.append(
             User(
                 user.user_id,
                 event_count=user.event_count + end - start,
-                last_us=int(events.time_us[-1]),
-                last_key=int(keys[end - 1]),
+                last_us=last_us[u],
+                last_key=last_keys[u],
                 revision=user.revision,
                 model_version=version,
-                belief=belief,
-                interest=history.to_bytes(),
+                belief=None if last_rated_us[u] == NEVER_US else packed[u],
+                interest=summaries[u],
+                recent=None if user.recent is None else user.recent + rows[start:end].tobytes(),
             )
         )
-    return Advanced(after, forecasts, Votes.join(votes))
+    return Advanced(after, forecasts)
+
+
+def beliefs_of(model: RatingModel, users: Sequence[User]) -> RatingStates:
+    stored = [user.belief for user in users if user.belief]
+    if not stored:
+        return prior_states(model, len(users))
+    if len(stored) < len(users):
+        (prior,) = pack_states(model, prior_states(model, 1))
+        stored = [user.belief or prior for user in users]
+    return unpack_states(model, stored)

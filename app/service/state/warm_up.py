@@ -5,15 +5,15 @@ import numpy as np
 from app.domain.items import Item, default_fields
 from app.model.content.terms import ItemTerms
 from app.model.features.context import Context
+from app.model.history import count_votes
 from app.model.ranking.scoring import FeatureMatrix
 from app.model.ratings.filter import project
 from app.model.version import Model
-from app.service.events.revise import record_of
+from app.service.events.revision import record_of
 from app.service.state.serving import ServingState
 from app.service.state.user_state import UserState, advance
 from app.store import feed
 from app.store.events import Histories
-from app.store.users import User
 
 
 def warm_up() -> None:
@@ -21,7 +21,8 @@ def warm_up() -> None:
     item = Item(0, "", **default_fields() | {"title": "a"}, deleted=False, arrived_us=0)
     serving.item_state.describe(np.array([0]), ItemTerms.of([item]))
     history = Histories.of([("", 0, 0, 0, 1.0, 1.0, None)])
-    (user,), forecasts, votes = advance(serving.model, 0, history, {"": User("")})
+    (user,), forecasts = advance(serving.model, 0, history, {})
+    votes = count_votes(history.log, serving.model.ranker.scales, np.ones(1, np.bool_))
     record = record_of(serving.model.ratings, history.log.events, forecasts, votes, sign=1.0)
     serving.apply(feed.Posted(0, 1, record))
     state = UserState.of(serving.model, user)
