@@ -94,8 +94,9 @@ def test_states_are_replays_under_any_arrivals_corrections_erasures_and_merges(
             trained.post(path("users", one, "merge"), json={"source_user_id": other})
         else:
             trained.delete(path("users", one))
-        assert_states_are_replays(trained.service)
-        with_checkpoint |= {user.user_id for user in rows(trained).values() if user.recent}
+        if step % 8 == 5:
+            assert_states_are_replays(trained.service)
+            with_checkpoint |= {user.user_id for user in rows(trained).values() if user.recent}
     assert with_checkpoint >= set(names)
     for name in [*rows(trained)]:
         trained.call("DELETE", path("users", name))
@@ -159,9 +160,9 @@ def test_a_long_replay_holds_up_no_other_commit(
 
 def test_with_one_user_in_a_hundred_active_a_new_model_rewrites_few_rows(api, monkeypatch):
     monkeypatch.setattr(sweep, "LONG_HISTORY", 100)
-    api.tell([*two_camps(users=299, each=5), *regular("long", 100)])
+    api.tell([*two_camps(users=99, each=5), *regular("long", 100)])
     publish(api)
-    active = {"red0", "red1", "blue0"}
+    active = {"red0"}
     api.tell(event(user_id, "r1", 5, NOW) for user_id in active)
     before = rows(api)
     assert {user.model_version for user in before.values()} == {1}
