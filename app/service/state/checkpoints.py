@@ -51,7 +51,8 @@ def replay(
     made = {user.user_id: user._replace(recent=b"") for user in settled}
     users, late = advance(model, version, histories.where(~is_settled), {**starts, **made})
     places = np.argsort(np.argsort(~is_settled, kind="stable"))
-    forecasts = Forecasts._make(np.concatenate(p)[places] for p in zip(early, late, strict=True))
+    columns = map(np.concatenate, zip(early, late, strict=True))
+    forecasts = Forecasts._make(column[places] for column in columns)
     return Replayed(users, forecasts, list(made.values()))
 
 
@@ -61,7 +62,7 @@ def _settled(histories: Histories, starts: Mapping[str, User]) -> Mask:
     is_settled = np.zeros(log.size, np.bool_)
     for u in np.flatnonzero(log.starts[1:] - log.starts[:-1] >= 2 * STEP_EVENTS).tolist():
         times_us, start = log.history(u).time_us, starts.get(user_ids[u])
-        in_burst = np.count_nonzero(times_us >= times_us[-1] - _BEHIND_US)
+        in_burst = int(np.count_nonzero(times_us >= times_us[-1] - _BEHIND_US))
         count = len(times_us) - min(max(in_burst, STEP_EVENTS), _MAX_BEHIND_EVENTS)
         total = len(times_us) + (start.event_count if start else 0)
         if count >= STEP_EVENTS and total >= MIN_EVENTS:
