@@ -125,6 +125,12 @@ _BY_KEY = Query(
 _ALL_OF_USER = Query(select(events).where(_OF_USER))
 _WITH_ITEM = Query(select(events).where(_OF_USER, _c.item == given("number")))
 _HISTORIES = Query(select(*_as_row(_c)).where(among(_c.user_id, "users")).order_by(_c.user_id))
+_LATEST = Query(
+    select(*_as_row(_c))
+    .where(_OF_USER)
+    .order_by(_c.time_us.desc(), _c.key.desc())
+    .limit(given("limit"))
+)
 _ITEMS_OF_TYPES = Query(select(_c.item).where(_OF_USER, among(_c.type, "types")).distinct())
 _RATINGS_AMONG = Query(
     select(_c.user_id, _c.key, _c.item).where(
@@ -179,6 +185,11 @@ def histories(tx: Transaction, user_ids: Iterable[str]) -> Histories:
     """These users' stored events, by user id."""
     ids = list(user_ids)
     return Histories.of(tx.run(_HISTORIES, users=ids) if ids else ())
+
+
+def latest(tx: Transaction, user_id: str, limit: int) -> Histories:
+    """At most this many of one user's events."""
+    return Histories.of(tx.run(_LATEST, user=user_id, limit=limit))
 
 
 def items_of_types(tx: Transaction, user_id: str, types: list[str]) -> Ints:

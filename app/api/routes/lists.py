@@ -56,6 +56,7 @@ class _Expression(Options):
 
 class _Described(_At):
     metadata: bool = Field(False, description="Add each item's categories and metadata.")
+    explain: bool = Field(False, description="Add each entry's `reason` and `because`.")
     experiment: Id | None = Field(
         None, description="The user's variant of this experiment sets the other options."
     )

@@ -1,7 +1,7 @@
 """A list as the API sends it."""
 
 from collections.abc import Sequence
-from typing import Any, NotRequired
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -13,10 +13,18 @@ from app.service.lists.options import ListOptions
 from app.service.lists.viewer import Viewer
 from app.store import items
 
+Reason = Literal["again", "similar", "new", "trending", "well_rated", "together", "informative"]
+
+
+class OwnItem(TypedDict):
+    item_id: str
+    title: str | None
+
 
 class Entry(TypedDict):
     """`rating` is the predicted rating and `sd` its standard deviation; both are null while the
-    log holds no rating. `categories` and `metadata` come with `metadata=true`."""
+    log holds no rating. `categories` and `metadata` come with `metadata=true`, and `reason` and
+    `because` with `explain=true`."""
 
     item_id: str
     title: str | None
@@ -26,6 +34,8 @@ class Entry(TypedDict):
     boosted: bool
     categories: NotRequired[list[str]]
     metadata: NotRequired[dict[str, Any]]
+    reason: NotRequired[Reason]
+    because: NotRequired[list[OwnItem]]
 
 
 class ItemList(TypedDict):

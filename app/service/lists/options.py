@@ -35,6 +35,7 @@ class ListOptions:
     exclude: Sequence[str] = ()
     cursor: str | None = None
     metadata: bool = False
+    explain: bool = False
     explore: float = 0.0
     seed: int | None = None
     diversity: float = 0.0

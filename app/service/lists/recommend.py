@@ -20,6 +20,7 @@ from app.service.lists.eligibility import eligible_among
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import ListOptions
 from app.service.lists.pipeline import Score, make_list
+from app.service.lists.reasons import explained, with_one_reason
 from app.service.lists.rotation import rotate
 from app.service.lists.scores import boosted, score_items
 from app.service.lists.variants import with_variant
@@ -31,7 +32,8 @@ _FAMILIARITY_POWER = 0.25
 
 def for_user(service: Service, user_id: str, options: ListOptions) -> ItemList:
     options = with_variant(service, user_id, options)
-    return make_list(service, user_viewer(service, user_id, options), options)
+    who = user_viewer(service, user_id, options)
+    return explained(service, who, options, make_list(service, who, options))
 
 
 def trending(service: Service, options: ListOptions, types: Collection[str] = ()) -> ItemList:
@@ -46,11 +48,13 @@ def trending(service: Service, options: ListOptions, types: Collection[str] = ()
             scores = score_items(who, options, size, service.clock())
         return np.where(counts[POPULARITY] > 0, scores, -np.inf)
 
-    return make_list(service, who, options, score=score if types else None)
+    answer = make_list(service, who, options, score=score if types else None)
+    return explained(service, who, options, answer)
 
 
 def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) -> ItemList:
-    return make_list(service, basket_viewer(service, basket, options), options)
+    who = basket_viewer(service, basket, options)
+    return explained(service, who, options, make_list(service, who, options), basket=basket)
 
 
 def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptions) -> ItemList:
@@ -64,7 +68,7 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
         rotate(service, who, options, scores, {item_id: n for n, item_id in enumerate(item_ids)})
     values = rounded(scores)
     order = sorted(range(len(item_ids)), key=lambda n: (-values[n], item_ids[n]))
-    return describe(
+    answer = describe(
         service,
         who,
         slots[order],
@@ -73,6 +77,7 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
         with_boosts=options.rank_by == "relevance",
         item_ids=[item_ids[n] for n in order],
     )
+    return explained(service, who, options, answer)
 
 
 def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:
@@ -87,13 +92,14 @@ def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:
         familiarity = np.exp(_FAMILIARITY_POWER * (scores - scores.max()))
         return most_telling(model, who.state.belief, candidates, familiarity, options.k)
 
-    return make_list(service, who, options, score=popularity, rerank=rerank)
+    answer = make_list(service, who, options, score=popularity, rerank=rerank)
+    return with_one_reason(options, answer, "informative")
 
 
 def similar(service: Service, item_id: str, options: ListOptions) -> ItemList:
     serving, item = find_item(service, item_id)
     score = partial(similarities, serving.item_state, item)
-    return _beside(service, serving, item, options, score)
+    return with_one_reason(options, _beside(service, serving, item, options, score), "similar")
 
 
 def together(
@@ -106,7 +112,7 @@ def together(
         counts = serving.item_state.together.counts(item, set(map(type_code, types)), size)
         return np.where(counts > 0, counts, np.float32(-np.inf))
 
-    return _beside(service, serving, item, options, score)
+    return with_one_reason(options, _beside(service, serving, item, options, score), "together")
 
 
 def _beside(

@@ -69,11 +69,23 @@ def user_viewer(service: Service, user_id: str, options: ListOptions) -> Viewer:
 
 
 def basket_viewer(service: Service, basket: Sequence[Event], options: ListOptions) -> Viewer:
-    """Someone who has had just these events. Items that nobody knows are passed over."""
+    """Someone who has had just these events."""
     serving = service.serving
-    at_us, numbers = serving.moment(options.at_us, service.clock()), serving.item_index.numbers
+    at_us = serving.moment(options.at_us, service.clock())
+    history = basket_history(serving, basket, at_us)
+    visitor = next(iter(advance(serving.model, serving.version, history, {}).users), None)
+    who = viewer(service, serving, None, visitor, replace(options, at_us=at_us))
+    if options.seen_types and not options.repeat:
+        seen = serving.slots(event.item_id for event in basket if event.type in options.seen_types)
+        return who._replace(seen=seen)
+    return who
+
+
+def basket_history(serving: ServingState, basket: Sequence[Event], at_us: int) -> Histories:
+    """Items that nobody knows are passed over."""
+    numbers = serving.item_index.numbers
     known = {event_key(event, at_us): event for event in basket if event.item_id in numbers}
-    history = Histories.of(
+    return Histories.of(
         (
             "",
             key,
@@ -85,9 +97,3 @@ def basket_viewer(service: Service, basket: Sequence[Event], options: ListOption
         )
         for key, event in known.items()
     )
-    visitor = next(iter(advance(serving.model, serving.version, history, {}).users), None)
-    who = viewer(service, serving, None, visitor, replace(options, at_us=at_us))
-    if options.seen_types and not options.repeat:
-        seen = serving.slots(event.item_id for event in basket if event.type in options.seen_types)
-        return who._replace(seen=seen)
-    return who
