@@ -8,6 +8,7 @@ import numpy as np
 from app.model.arrays import Floats
 from app.model.ratings.parameters import Scale
 
+MAX_LEVELS = 21
 _SIGNIFICANT_BITS = 14
 _SAMPLE = 2000
 """The scale is measured on this many evenly spaced quantiles."""
@@ -24,6 +25,14 @@ class Histogram(NamedTuple):
         is_rated = ~np.isnan(ratings)
         values, slot = np.unique(_rounded(ratings[is_rated]), return_inverse=True)
         return cls(values, np.bincount(slot, counts[is_rated], len(values)).astype(float))
+
+    def levels(self) -> "Histogram | None":
+        """The ratings that occur, as people wrote them; None if there are none or too many."""
+        occurs = self.counts > 0
+        if not 0 < np.count_nonzero(occurs) <= MAX_LEVELS:
+            return None
+        written = [_shortest(value) for value in self.values[occurs].tolist()]
+        return Histogram(np.array(written), self.counts[occurs])
 
     def plus(self, other: "Histogram") -> "Histogram":
         return Histogram.of(*map(np.concatenate, zip(self, other, strict=True)))
@@ -50,12 +59,26 @@ class RunningScale:
         self._unmeasured, self.scale = 0, self._measure()
         return True
 
+    def histogram(self) -> Histogram:
+        counts = dict(self._counts)  # a copy, since reads run beside changes
+        return Histogram(*np.array(sorted(counts.items()), float).reshape(-1, 2).T)
+
     def _measure(self) -> Scale:
         if self.count <= 0:
             return Scale()
         values, counts = np.array(sorted((+self._counts).items())).T
         ranks = np.linspace(0.5, self.count - 0.5, min(self.count, _SAMPLE))
         return Scale.measure(values[np.searchsorted(np.cumsum(counts), ranks)])
+
+
+def _shortest(value: float) -> float:
+    """The number of fewest digits that is counted as this value.
+
+    >>> [_shortest(value) for value in _rounded(np.array([0.1, 10 / 3, 4.5])).tolist()]
+    [0.1, 3.3333, 4.5]
+    """
+    written = np.array([float(f"{value:.{digits}g}") for digits in range(1, 8)])
+    return float(written[np.argmax(_rounded(written) == value)])
 
 
 def _rounded(ratings: Floats) -> Floats:

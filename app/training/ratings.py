@@ -2,17 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from app.model.arrays import Floats32, Ints
+from app.model.histogram import Histogram
 from app.model.log import Log
 from app.model.ratings.filter import filter_log, prior_states
 from app.model.ratings.fit import Problem, freeze, iterate, start_cold, start_warm
 from app.model.ratings.holdout import Holdout
+from app.model.ratings.levels import Levels
 from app.model.ratings.parameters import RatingModel, Scale
 from app.model.ratings.parts import training_ratings
+from app.model.ratings.probit import Probit
 from app.model.version import Model
 from app.settings import Settings
 from app.training.parts import Parts
@@ -22,6 +27,8 @@ END_OF_TIME_US = np.iinfo(np.int64).max
 _UNCALIBRATED_DRIFT = 0.01
 _CHECK_EVERY, _PATIENCE, _CHECKED_RATINGS = 4, 2, 200_000
 _MIN_ITERATIONS, _MAX_ITERATIONS = 4, 32
+_MIN_COMPARED = 200
+_LARGE_CHANGE = 0.25
 _EFFORT_RATINGS = 4_000_000
 """How many ratings a cold run smooths in all, within those bounds on its iterations. On a large
 log each iteration learns more, and the next run carries on."""
@@ -52,7 +59,7 @@ def fit_ratings(
     if not _has_variance(ratings):
         return RatingFit(RatingModel.untrained())
     total = int(counts.sum())
-    start, first = _plan(active, total, settings)
+    start, first, iterations_left = _plan(active, total, settings)
     result = RatingFit(RatingModel.untrained(), is_warm=start is not None)
     cold_ratings = start.cold_ratings if start else total
     in_head = ratings.events.time_us < cut_us
@@ -68,7 +75,8 @@ def fit_ratings(
             estimate = start_cold(problem, log, smooth, settings.factors)
         else:
             estimate = start_warm(problem, log, start)
-        steps = iterate(estimate, lambda estimate: problem.expect(estimate, smooth))
+        expect = partial(problem.expect, smooth=smooth)
+        steps = iterate(estimate, expect, items_only=iterations_left <= 0)
         for done, (estimate, objective) in enumerate(islice(steps, most), 1):
             result.objective.append(objective)
             progress(len(result.objective) / (first * has_holdout + last), result.objective)
@@ -80,7 +88,10 @@ def fit_ratings(
         trials = run_em(head, counts - in_tail, cut_us, first)
         trial = _best(trials, ratings, cut_us) if first > _CHECK_EVERY else next(trials)
         del trials  # and with it the parts as they were laid out
-        result.holdout, result.tastes = _hold_out(trial, snapshot.recent, cut_us)
+        levels = snapshot.statistics.ratings.levels()
+        result.holdout, result.tastes = _best_update(trial, snapshot.recent, cut_us, levels)
+        if len(result.objective) < first:  # the tail has said that EM has gone far enough
+            iterations_left = 0
         start, result.validation_iterations = result.holdout.model, len(result.objective)
     *_, model = run_em(ratings, counts, END_OF_TIME_US, last)
     result.model = replace(
@@ -88,6 +99,9 @@ def fit_ratings(
         item_drift=start.item_drift if start else _UNCALIBRATED_DRIFT,
         calibration=start.calibration if start else model.calibration,
         cold_ratings=cold_ratings,
+        levels=start.levels if start else None,
+        probit=start.probit if start else None,
+        iterations_left=max(iterations_left - len(result.objective), 0),
     )
     return result
 
@@ -102,13 +116,22 @@ def can_resume(last: RatingModel, ratings: int, settings: Settings) -> bool:
     return is_alike and ratings < 2 * last.cold_ratings
 
 
-def _plan(active: Model | None, ratings: int, settings: Settings) -> tuple[RatingModel | None, int]:
-    """The model to start from, and the most iterations: in proportion to the new ratings."""
+class _Plan(NamedTuple):
+    start: RatingModel | None
+    iterations: int
+    """At most; in proportion to the new ratings."""
+    iterations_left: int
+    """See `RatingModel`. Run to its end, EM predicts worse, so warm runs must not add up to that."""
+
+
+def _plan(active: Model | None, ratings: int, settings: Settings) -> _Plan:
     iterations = min(max(_EFFORT_RATINGS // ratings, _MIN_ITERATIONS), _MAX_ITERATIONS)
     if active is None or not can_resume(active.ratings, ratings, settings):
-        return None, iterations
+        return _Plan(None, iterations, _MAX_ITERATIONS)
     changed = abs(1 - active.statistics.ratings.counts.sum() / ratings)
-    return active.ratings, max(round(min(2 * changed, 1) * iterations), 1)
+    iterations = max(round(min(2 * changed, 1) * iterations), 1)
+    left = max(active.ratings.iterations_left, iterations if changed > _LARGE_CHANGE else 0)
+    return _Plan(active.ratings, iterations, left)
 
 
 def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingModel:
@@ -125,6 +148,24 @@ def _best(trials: Iterator[RatingModel], ratings: Log, cut_us: int) -> RatingMod
         if len(tried) - best > _PATIENCE:
             break
     return tried[best][1]
+
+
+def _best_update(
+    trial: RatingModel, log: Log, cut_us: int, histogram: Histogram | None
+) -> tuple[Holdout, Floats32]:
+    """The probit update, if it clearly lowers the tail's log loss and does not raise its RMSE."""
+    gaussian, tastes = _hold_out(trial, log, cut_us)
+    if histogram is None or len(histogram.values) < 2:
+        return gaussian, tastes
+    levels = Levels.of(*histogram)
+    probit = Probit.of(levels.values, levels.thresholds)
+    rival, rivals_tastes = _hold_out(replace(trial, probit=probit), log, cut_us)
+    gaussian, rival = gaussian.with_levels(levels), rival.with_levels(levels)
+    gain = gaussian.log_losses() - rival.log_losses()
+    is_clear = len(gain) >= _MIN_COMPARED and gain.mean() > 2 * gain.std() / np.sqrt(len(gain))
+    if is_clear and np.sum(rival.errors()[0] ** 2) <= np.sum(gaussian.errors()[0] ** 2):
+        return rival, rivals_tastes
+    return gaussian, tastes
 
 
 def _hold_out(trial: RatingModel, log: Log, cut_us: int) -> tuple[Holdout, Floats32]:

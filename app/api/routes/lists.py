@@ -151,6 +151,9 @@ class Pairs(_At):
     model_config = example({"pairs": [{"user_id": "ann", "item_id": "m17"}]})
 
     pairs: list[Pair] = batch_of("Answered in the same order.")
+    probabilities: bool = Field(
+        False, description="Add each rating's probability; null unless there are at most 21 levels."
+    )
 
 
 def list_options(*sources: BaseModel) -> ListOptions:
@@ -178,7 +181,8 @@ def recommend_to_user(
 @routes.add("POST", "/v1/predictions", quick=True)
 def predict_ratings(service: TheService, body: Pairs) -> Predictions:
     """The rating that each user would give each item, with its standard deviation."""
-    return predict.predict(service, [(pair.user_id, pair.item_id) for pair in body.pairs], body.at)
+    pairs = [(pair.user_id, pair.item_id) for pair in body.pairs]
+    return predict.predict(service, pairs, body.at, probabilities=body.probabilities)
 
 
 @routes.add("GET", "/v1/trending", quick=True)

@@ -12,6 +12,7 @@ from app.model.ratings.item_dynamics import past_offsets
 from app.model.ratings.kernels.kalman import advance, condition, state_size, write_loading
 from app.model.ratings.kernels.matrices import combine_rows, copy_matrix, copy_vector, dot
 from app.model.ratings.parameters import Items, Noise, RatingModel
+from app.model.ratings.probit import truncated
 
 NEVER_US = np.iinfo(np.int64).min
 MIN_NOISE_LEVEL = 0.05
@@ -43,8 +44,6 @@ class Forecasts(NamedTuple):
 
     mean: Floats
     variance: Floats
-    robust_weight: Floats
-    """From 0 to 1: how much of its weight the rating kept, given the size of its innovation."""
     sensitivity: Floats
     taste: Floats32
     """(events, factors), or no columns unless it was asked for."""
@@ -58,6 +57,8 @@ class FilteredPath(NamedTuple):
 
 
 _NO_PATH = FilteredPath(np.empty((0, 0)), np.empty((0, 0, 0)))
+_EXACT = np.empty((0, 0))
+"""No intervals: each rating is taken as it is."""
 
 
 def prior_states(model: RatingModel, users: int) -> RatingStates:
@@ -79,8 +80,10 @@ def filter_log(
     offsets = past_offsets(model.item_dynamics, log.events)
     events = log.events._replace(rating=model.scale.standardise(log.events.rating) - offsets)
     tastes = np.empty((log.size, model.factors * keep_tastes), dtype=np.float32)
-    out = Forecasts._make([*np.empty((4, log.size)), tastes])
-    _filter(model.dynamics.padded, model.items, model.noise, log.starts, events, states, out, path)
+    out = Forecasts._make([*np.empty((3, log.size)), tastes])
+    intervals = model.probit.intervals(log.events.rating) - offsets if model.probit else _EXACT
+    parameters = model.dynamics.padded, model.items, model.served_noise
+    _filter(*parameters, log.starts, events, intervals, states, out, path)
     out.mean[:] += offsets
     return out
 
@@ -100,6 +103,7 @@ def _filter(
     noise: Noise,
     starts: Ints,
     events: Events,
+    intervals: Floats,
     states: RatingStates,
     forecasts: Forecasts,
     path: FilteredPath,
@@ -128,15 +132,19 @@ def _filter(
             own_variance = level[0] * (noise.variance / weight[event] + from_item)
             variance = state_variance + own_variance
             forecasts.mean[event], forecasts.variance[event] = expected, variance
-            forecasts.robust_weight[event], forecasts.sensitivity[event] = 0.0, sensitivity[0]
+            forecasts.sensitivity[event] = sensitivity[0]
             if is_rated:
-                innovation = rating[event] - expected
-                nis = innovation**2 / variance
+                innovation, removed = rating[event] - expected, 1.0
+                if len(intervals):  # the Gaussian update on these two matches the probit's moments
+                    sd, low, high = np.sqrt(variance), intervals[0, event], intervals[1, event]
+                    shift, removed = truncated((low - expected) / sd, (high - expected) / sd)
+                    innovation = sd * shift / removed
+                nis = (removed * innovation) ** 2 / variance + (1 - removed)
                 kept = min(1.0, (1 + 1 / noise.tail_dof) / (1 + nis / noise.tail_dof))
-                condition(mean, covariance, cross_cov, innovation, variance / kept, size)
+                precision = kept * removed / variance
+                condition(mean, covariance, cross_cov, innovation, 1 / precision, size)
                 _learn_level(level, nis * kept, own_variance / variance, noise.level_prior)
-                _learn_sensitivity(sensitivity, items.means[row, -1], innovation, kept / variance)
-                forecasts.robust_weight[event] = kept
+                _learn_sensitivity(sensitivity, items.means[row, -1], innovation, precision)
             if len(path.mean):
                 copy_vector(mean, path.mean[event])
                 copy_matrix(covariance, path.covariance[event], width)
@@ -204,7 +212,7 @@ def _project(dynamics: PaddedDynamics, state: RatingStates, at_us: int) -> None:
 def forecast(model: RatingModel, state: RatingStates, items: Ints) -> tuple[Floats, Floats]:
     """The mean and variance of the rating that one user would now give each item."""
     out = np.empty((2, len(items)))
-    _forecast(model.dynamics.padded, model.items, model.noise, state, items, out)
+    _forecast(model.dynamics.padded, model.items, model.served_noise, state, items, out)
     return out[0], out[1]
 
 

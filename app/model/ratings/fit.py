@@ -70,7 +70,7 @@ def start_warm(problem: Problem, sample: Log, previous: RatingModel) -> Estimate
     items = Items._make(
         a[previous.items.rows(np.arange(len(problem.counts) + 1))] for a in previous.items
     )
-    previous = learn_item_dynamics(replace(previous, items=items), sample)
+    previous = learn_item_dynamics(replace(previous, items=items, probit=None), sample)
     previous = replace(previous, dynamics=learn_user_biases(previous, sample))
     return start.resume(previous, problem.items, covariates, sample.gaps(problem.step_us))
 
@@ -79,17 +79,22 @@ def iterate(
     estimate: Estimate,
     expect: Callable[[Estimate], SufficientStatistics],
     momentum: float = _MOMENTUM,
+    *,
+    items_only: bool = False,
 ) -> Iterator[tuple[Estimate, float]]:
     """Each iteration's estimate, and the objective per rating at the point it started from.
 
     EM alternates between users and items and so converges slowly; momentum halves its iterations.
-    Without it this is plain EM, whose objective never falls.
+    Without it this is plain EM, whose objective never falls. With `items_only`, taste's dynamics
+    and the items' prior stay as they are.
     """
     last_means = None
     while True:
         statistics = expect(estimate)
         value = objective(estimate, statistics) / statistics.ratings
-        estimate = _bound_power(maximise(estimate, statistics), statistics)
+        better = _bound_power(maximise(estimate, statistics), statistics)
+        held = replace(better, dynamics=estimate.dynamics, prior=estimate.prior)
+        estimate = held if items_only else better
         yield estimate, value
         means = estimate.posterior.means
         if last_means is not None:

@@ -10,12 +10,14 @@ from app.model.ratings.bias_filter import Biases, Series
 from app.model.ratings.calibration import Calibration, Uncalibrated
 from app.model.ratings.filter import Forecasts
 from app.model.ratings.item_bias import as_moves, filtered_evidence, follow, moves_by_sums, rows_of
+from app.model.ratings.levels import Levels
 from app.model.ratings.parameters import RatingModel
 from app.model.ratings.predictor import Ratings, calibrated, with_moves
 from app.model.ratings.votes import is_first
 
 _DRIFTS = np.array([0.001, 0.003, 0.01, 0.03, 0.1])
 _USUAL_DRIFT = 0.01
+_FITTED_RATINGS = 30_000
 
 
 @dataclass(frozen=True)
@@ -52,20 +54,34 @@ class Holdout:
         calibration = Calibration.fit(best._uncalibrated(), self.rating)
         return replace(best, model=replace(best.model, calibration=calibration))
 
+    def with_levels(self, unfitted: Levels) -> "Holdout":
+        """With the levels' probabilities fitted to the tail."""
+        stride = -(-len(self.item) // _FITTED_RATINGS)
+        rating, sd, truth = (part[::stride] for part in (*self.served(), self.truth))
+        return replace(self, model=replace(self.model, levels=unfitted.fitted(rating, sd, truth)))
+
+    @property
+    def truth(self) -> Floats:
+        return self.model.scale.mean + self.model.scale.sd * self.rating
+
+    def log_losses(self) -> Floats:
+        assert self.model.levels is not None
+        return self.model.levels.log_losses(*self.served(), self.truth)
+
     def served(self) -> Ratings:
         return calibrated(self.model, self._uncalibrated())
 
     def errors(self) -> tuple[Floats, Floats]:
         """Of the ratings that would have been served, and their standard deviations."""
-        scale, (rating, sd) = self.model.scale, self.served()
-        return rating - (scale.mean + scale.sd * self.rating), sd
+        rating, sd = self.served()
+        return rating - self.truth, sd
 
     def _uncalibrated(self) -> Uncalibrated:
         items = np.arange(len(self.series.starts) - 1)
         start = moves_by_sums(self.model, items, *np.zeros((2, len(items))))
         before = follow(self.model, items, start, self.series).before
         moves = as_moves(self.model, self.item, Biases._make(part[self.row] for part in before))
-        mean, variance, _, sensitivity, _ = self.forecasts
+        mean, variance, sensitivity, _ = self.forecasts
         return with_moves(self.model, self.item, moves, mean, variance, sensitivity)
 
     def _drift_loss(self) -> float:

@@ -9,6 +9,8 @@ from app.model.arrays import Floats, Ints
 from app.model.ratings.calibration import Calibration
 from app.model.ratings.dynamics import Dynamics
 from app.model.ratings.item_dynamics import ItemDynamics
+from app.model.ratings.levels import Levels
+from app.model.ratings.probit import NOISE_SHARE, Probit
 
 _OUTLIER_DISTANCE = 8.0
 """A rating is an outlier past this many times the 90th percentile of distances to the median."""
@@ -84,6 +86,12 @@ class RatingModel:
     """How many ratings there were when training last started from nothing."""
     item_dynamics: ItemDynamics | None = None
     """None if the biases stand still, as in models of format 1."""
+    levels: Levels | None = None
+    """None unless the ratings lay on a few levels and some were held out."""
+    probit: Probit | None = None
+    """None if the filter's update is Gaussian."""
+    iterations_left: int = 0
+    """How many more iterations of EM may change taste's dynamics and the items' prior."""
 
     @classmethod
     def untrained(cls) -> Self:
@@ -95,6 +103,11 @@ class RatingModel:
     @property
     def is_trained(self) -> bool:
         return self.cold_ratings > 0
+
+    @property
+    def served_noise(self) -> Noise:
+        share = NOISE_SHARE if self.probit else 1.0
+        return self.noise._replace(variance=share * self.noise.variance)
 
     @property
     def factors(self) -> int:

@@ -19,6 +19,7 @@ from app.model.ratings.item_bias import (
     moves_by_sums,
     rows_of,
 )
+from app.model.ratings.item_dynamics import ItemDynamics, Paths, Rates, past_offsets
 from app.model.ratings.parameters import Items, RatingModel, Scale
 
 _SHRINKAGE = 3.0
@@ -160,3 +161,13 @@ class Predictor:
         weights = np.append(state.mean[0, : self._model.factors] ** 2, 1.0)
         variances = self._model.items.variances[:item_count] @ weights
         return np.asarray(variances + self._moves[1, :item_count])
+
+
+def load_kernels() -> None:
+    """Those that an untrained model never calls."""
+    none, zero = np.zeros(0), np.zeros(1)
+    dynamics = ItemDynamics(Rates(), Paths(np.zeros(1, np.int64), none, none), zero, zero, 1.0)
+    model = replace(RatingModel.untrained(), cold_ratings=1, item_dynamics=dynamics)
+    rating = Events.of(np.zeros(1, np.int64), np.ones(1, np.int64), zero, np.ones(1))
+    past_offsets(dynamics, rating)
+    Predictor(model, np.zeros((2, 0)), Scale()).add(rating, Evidence(zero, np.ones(1)))

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, cholesky
+from scipy.stats import truncnorm
 
 from app.model.arrays import Floats
 from app.model.log import Events, Log
@@ -258,7 +259,7 @@ def robust_weight_of(nis: float, tail_dof: float) -> float:
 
 def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian], list[Gaussian]]:
     """One user's state after each rating, and each rating's distribution before it was seen."""
-    dynamics, noise = model.dynamics, model.noise
+    dynamics, noise = model.dynamics, model.served_noise
     state, level, level_evidence = prior(dynamics), 1.0, 0.0
     states, forecasts, offsets = [], [], past_offsets(model.item_dynamics, ratings)
     for t, (item, time_us, rating, weight, _) in enumerate(zip(*ratings, strict=True)):
@@ -272,13 +273,19 @@ def filter_ratings(model: RatingModel, ratings: Events) -> tuple[list[Gaussian],
         expected = predict_observation(state, seen)
         forecasts.append(expected._replace(mean=expected.mean + item_mean[-1] + offsets[t]))
 
+        variance, innovation = expected.covariance.item(), (seen.value - expected.mean).item()
+        left = 0.0  # the share of the variance that the rating leaves unresolved
+        if model.probit:
+            interval = model.probit.intervals(rating) - forecasts[-1].mean
+            shift, left = truncnorm.stats(*(interval / np.sqrt(variance)))
+            innovation = np.sqrt(variance) * shift
+
         # A large normalised innovation squared (nis) widens the variance by the robust weight.
-        variance = expected.covariance.item()
-        nis = (seen.value - expected.mean).item() ** 2 / variance
+        nis = innovation**2 / variance + left
         robust_weight = robust_weight_of(nis, noise.tail_dof)
-        state = condition(
-            state, seen._replace(variance=own_variance + variance * (1 / robust_weight - 1))
-        )
+        widening = variance * (1 / (robust_weight * (1 - left)) - 1)
+        value = expected.mean + innovation / (1 - left)
+        state = condition(state, Observation(seen.loading, value, own_variance + widening))
         states.append(state)
 
         # One step of Fisher scoring on the user's noise level.

@@ -120,7 +120,10 @@ def resume(model: RatingModel, items: Ints, covariates: Floats, gaps: Ints) -> E
         horizon_steps=horizon,
         known_gap_steps=_known_gap(gaps),
     )
+    # The model keeps the prior's variances, as those of an unknown item, but not its correlations.
     prior = fit_item_prior(posterior, covariates)
+    stretch = np.sqrt(model.items.variances[-1] / np.diagonal(prior.covariance))
+    prior = prior._replace(covariance=prior.covariance * np.outer(stretch, stretch))
     return Estimate(
         dynamics, model.noise.variance, posterior, prior, item_dynamics=model.item_dynamics
     )

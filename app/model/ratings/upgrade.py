@@ -17,7 +17,11 @@ _PATHS = {
     "ratings.dynamics.offset_variances": "ratings.dynamics.bias_variances",
     "ratings.dynamics.offset_times_us": "ratings.dynamics.bias_times_us",
 }
+_ADDED: Arrays = {
+    "ratings.dynamics.known_gap_steps": np.array(np.inf),
+    "ratings.iterations_left": np.array(0),
+}
 
 
 def from_format_1(arrays: Arrays) -> Arrays:
-    return renamed(arrays, _PATHS) | {"ratings.dynamics.known_gap_steps": np.array(np.inf)}
+    return renamed(arrays, _PATHS) | _ADDED

@@ -2,17 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NotRequired
 
+import numpy as np
 from typing_extensions import TypedDict
 
 from app.domain.values import format_time
+from app.model.ratings.levels import Levels
 from app.service.core import Service
 from app.service.lists.options import ListOptions
 from app.service.lists.viewer import viewer
 from app.service.pace import leave_event_loop
 from app.service.state.readers import current_users
+from app.service.state.serving import ServingState
 
 _QUICK_PAIRS = 20
+
+
+class LevelProbability(TypedDict):
+    rating: float
+    probability: float
 
 
 class Prediction(TypedDict):
@@ -24,6 +33,7 @@ class Prediction(TypedDict):
     sd: float | None
     unknown_user: bool
     unknown_item: bool
+    probabilities: NotRequired[list[LevelProbability] | None]
 
 
 class Predictions(TypedDict):
@@ -32,7 +42,13 @@ class Predictions(TypedDict):
     predictions: list[Prediction]
 
 
-def predict(service: Service, pairs: Sequence[tuple[str, str]], at_us: int | None) -> Predictions:
+def predict(
+    service: Service,
+    pairs: Sequence[tuple[str, str]],
+    at_us: int | None,
+    *,
+    probabilities: bool = False,
+) -> Predictions:
     if len(pairs) > _QUICK_PAIRS:
         leave_event_loop()
     serving = service.serving
@@ -53,8 +69,28 @@ def predict(service: Service, pairs: Sequence[tuple[str, str]], at_us: int | Non
                 unknown_user=user_id not in found,
                 unknown_item=item_id not in serving.item_index.numbers,
             )
+    if probabilities:
+        _add_probabilities(serving, list(answers.values()))
     return Predictions(
         model_version=serving.version,
         at=format_time(at_us),
         predictions=[answers[pair] for pair in pairs],
     )
+
+
+def _add_probabilities(serving: ServingState, predictions: list[Prediction]) -> None:
+    """They are None unless the log's ratings lie on a few levels."""
+    histogram = serving.ratings.histogram().levels()
+    for prediction in predictions:
+        prediction["probabilities"] = None
+    if histogram is None:
+        return
+    rated = [prediction for prediction in predictions if prediction["rating"] is not None]
+    rating, sd = np.array([(each["rating"], each["sd"]) for each in rated]).reshape(-1, 2).T
+    levels = serving.model.ratings.levels or Levels.of(*histogram)
+    rows = levels.probabilities_on(*histogram, rating, sd).tolist()
+    for prediction, row in zip(rated, rows, strict=True):
+        prediction["probabilities"] = [
+            LevelProbability(rating=value, probability=probability)
+            for value, probability in zip(histogram.values.tolist(), row, strict=True)
+        ]

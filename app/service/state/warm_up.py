@@ -8,6 +8,7 @@ from app.model.features.context import Context
 from app.model.history import count_votes
 from app.model.ranking.scoring import FeatureMatrix
 from app.model.ratings.filter import project
+from app.model.ratings.predictor import load_kernels
 from app.model.version import Model
 from app.service.events.revision import record_of
 from app.service.state.serving import ServingState
@@ -17,6 +18,7 @@ from app.store.events import Histories
 
 
 def warm_up() -> None:
+    load_kernels()
     serving = ServingState(0, Model.untrained(), [0] * feed.LANES)
     item = Item(0, "", **default_fields() | {"title": "a"}, deleted=False, arrived_us=0)
     serving.item_state.describe(np.array([0]), ItemTerms.of([item]))
