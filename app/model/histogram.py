@@ -4,11 +4,14 @@ from collections import Counter
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from app.model.arrays import Floats
+from app.model.ratings.levels import GAUSSIAN_SHARPNESS, Levels
 from app.model.ratings.parameters import Scale
 
 MAX_LEVELS = 21
+"""From 0 to 10 in halves, or from 0 to 100 in fives."""
 _SIGNIFICANT_BITS = 14
 _SAMPLE = 2000
 """The scale is measured on this many evenly spaced quantiles."""
@@ -26,13 +29,23 @@ class Histogram(NamedTuple):
         values, slot = np.unique(_rounded(ratings[is_rated]), return_inverse=True)
         return cls(values, np.bincount(slot, counts[is_rated], len(values)).astype(float))
 
-    def levels(self) -> "Histogram | None":
+    def if_few_levels(self) -> "Histogram | None":
         """The ratings that occur, as people wrote them; None if there are none or too many."""
         occurs = self.counts > 0
         if not 0 < np.count_nonzero(occurs) <= MAX_LEVELS:
             return None
         written = [_shortest(value) for value in self.values[occurs].tolist()]
         return Histogram(np.array(written), self.counts[occurs])
+
+    def unfitted_levels(self) -> Levels:
+        """Under which a forecast that knows nothing gives each level about its share."""
+        scale, below = self.scale(), np.cumsum(self.counts)[:-1] / self.counts.sum()
+        return Levels(self.values, scale.mean, scale.sd or 1.0, ndtri(below), GAUSSIAN_SHARPNESS)
+
+    def scale(self) -> Scale:
+        counts = np.cumsum(np.maximum(self.counts, 0))
+        ranks = np.linspace(0.5, counts[-1] - 0.5, min(round(counts[-1]), _SAMPLE))
+        return Scale.measure(self.values[np.searchsorted(counts, ranks)])
 
     def plus(self, other: "Histogram") -> "Histogram":
         return Histogram.of(*map(np.concatenate, zip(self, other, strict=True)))
@@ -64,11 +77,7 @@ class RunningScale:
         return Histogram(*np.array(sorted(counts.items()), float).reshape(-1, 2).T)
 
     def _measure(self) -> Scale:
-        if self.count <= 0:
-            return Scale()
-        values, counts = np.array(sorted((+self._counts).items())).T
-        ranks = np.linspace(0.5, self.count - 0.5, min(self.count, _SAMPLE))
-        return Scale.measure(values[np.searchsorted(np.cumsum(counts), ranks)])
+        return self.histogram().scale() if self.count > 0 else Scale()
 
 
 def _shortest(value: float) -> float:

@@ -14,7 +14,6 @@ from app.model.log import Log
 from app.model.ratings.filter import filter_log, prior_states
 from app.model.ratings.fit import Problem, freeze, iterate, start_cold, start_warm
 from app.model.ratings.holdout import Holdout
-from app.model.ratings.levels import Levels
 from app.model.ratings.parameters import RatingModel, Scale
 from app.model.ratings.parts import training_ratings
 from app.model.ratings.probit import Probit
@@ -27,8 +26,12 @@ END_OF_TIME_US = np.iinfo(np.int64).max
 _UNCALIBRATED_DRIFT = 0.01
 _CHECK_EVERY, _PATIENCE, _CHECKED_RATINGS = 4, 2, 200_000
 _MIN_ITERATIONS, _MAX_ITERATIONS = 4, 32
-_MIN_COMPARED = 200
+_STANDARD_ERRORS = 3.0
+"""As in `validation`. A gain of two did not last on ml-latest-small as thumbs."""
+_MIN_COMPARED_USERS = 30
+"""With fewer, a clustered standard error is itself unreliable."""
 _LARGE_CHANGE = 0.25
+"""A log that has grown or shrunk by this share since the last run may well have other dynamics."""
 _EFFORT_RATINGS = 4_000_000
 """How many ratings a cold run smooths in all, within those bounds on its iterations. On a large
 log each iteration learns more, and the next run carries on."""
@@ -88,7 +91,7 @@ def fit_ratings(
         trials = run_em(head, counts - in_tail, cut_us, first)
         trial = _best(trials, ratings, cut_us) if first > _CHECK_EVERY else next(trials)
         del trials  # and with it the parts as they were laid out
-        levels = snapshot.statistics.ratings.levels()
+        levels = snapshot.statistics.ratings.if_few_levels()
         result.holdout, result.tastes = _best_update(trial, snapshot.recent, cut_us, levels)
         if len(result.objective) < first:  # the tail has said that EM has gone far enough
             iterations_left = 0
@@ -157,12 +160,13 @@ def _best_update(
     gaussian, tastes = _hold_out(trial, log, cut_us)
     if histogram is None or len(histogram.values) < 2:
         return gaussian, tastes
-    levels = Levels.of(*histogram)
+    levels = histogram.unfitted_levels()
     probit = Probit.of(levels.values, levels.thresholds)
     rival, rivals_tastes = _hold_out(replace(trial, probit=probit), log, cut_us)
     gaussian, rival = gaussian.with_levels(levels), rival.with_levels(levels)
-    gain = gaussian.log_losses() - rival.log_losses()
-    is_clear = len(gain) >= _MIN_COMPARED and gain.mean() > 2 * gain.std() / np.sqrt(len(gain))
+    gain, standard_error = rival.gain_over(gaussian)
+    has_enough = len(np.unique(rival.user)) >= _MIN_COMPARED_USERS
+    is_clear = has_enough and gain > _STANDARD_ERRORS * standard_error
     if is_clear and np.sum(rival.errors()[0] ** 2) <= np.sum(gaussian.errors()[0] ** 2):
         return rival, rivals_tastes
     return gaussian, tastes

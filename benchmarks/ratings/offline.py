@@ -16,7 +16,8 @@ from app.model.ratings.parameters import RatingModel
 from app.service.core import Service
 from app.settings import Settings
 
-SETTINGS = Settings.model_construct()
+SETTINGS = Settings.model_construct(interest_budget=0)
+"""The defaults, less the interest filter, which has no part in ratings."""
 
 
 class Replay(NamedTuple):

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from app.evaluation import protocol
+from app.model.histogram import Histogram
 from app.model.ratings.holdout import Holdout
-from app.model.ratings.levels import Levels
 from app.model.ratings.probit import Probit
 from benchmarks.ratings import offline
 
@@ -35,7 +35,7 @@ def calibration_error(holdout: Holdout) -> float:
 def measure(data: protocol.Split) -> str:
     replay = offline.trained(data)
     served, (values, counts) = replay.run(), np.unique(data.ratings, return_counts=True)
-    levels = Levels.of(values, counts.astype(float))
+    levels = Histogram(values, counts.astype(float)).unfitted_levels()
     blind = -np.log(counts / counts.sum())[levels.nearest(served.truth)].mean()
     updates = (
         replace(replay.model, probit=p) for p in (None, Probit.of(values, levels.thresholds))

@@ -30,6 +30,13 @@ def test_a_trained_model_tells_the_camps_apart(trained):
     assert liked[4] + liked[4.5] + liked[5] > 0.8 > 0.2 > disliked[4] + disliked[4.5] + disliked[5]
 
 
+def test_one_absurd_rating_leaves_the_other_levels_as_they_were(trained):
+    before = probabilities(trained, "red0", "r1")
+    trained.rate("typist", "other", 1e6)
+    assert trained.retrain(fresh=True)["status"] == "succeeded"
+    assert probabilities(trained, "red0", "r1") == pytest.approx(before | {1e6: 0}, abs=0.1)
+
+
 def test_the_probit_is_served_where_ratings_crowd_the_top_and_outlasts_a_top_up(local):
     rng = np.random.default_rng(0)
     user, item = np.divmod(rng.choice(200 * 60, 6000, replace=False), 60)

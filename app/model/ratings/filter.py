@@ -108,7 +108,10 @@ def _filter(
     forecasts: Forecasts,
     path: FilteredPath,
 ) -> None:
-    """Compiled twin of `reference.filter_ratings`. "nis" is the normalised innovation squared."""
+    """Compiled twin of `reference.filter_ratings`. "nis" is the normalised innovation squared.
+
+    `intervals` is (2, events) under the probit update: between which thresholds each rating lay.
+    """
     item, time_us, rating, weight = events.item, events.time_us, events.rating, events.weight
     size, width = state_size(dynamics), states.mean.shape[1]
     loading, cross_cov, spare = np.zeros(width), np.zeros(width), np.zeros((width, width))

@@ -18,6 +18,7 @@ from app.model.ratings.votes import is_first
 _DRIFTS = np.array([0.001, 0.003, 0.01, 0.03, 0.1])
 _USUAL_DRIFT = 0.01
 _FITTED_RATINGS = 30_000
+"""Over a thousand for each coefficient of the levels; more would only cost time."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Holdout:
     """The tail's ratings, each with what was known just before it."""
 
     model: RatingModel
+    user: Ints
     item: Ints
     rating: Floats
     """Standardised."""
@@ -43,9 +45,8 @@ class Holdout:
         value, precision = filtered_evidence(model, events, forecasts)
         rows = rows_of(model, events.time_us, value, precision * is_first(log)[picked])
         series, row = Series.pooled(events.item, rows, events.item.max(initial=0) + 1)
-        return cls(
-            model, events.item, model.scale.standardise(events.rating), forecasts, series, row
-        )
+        rating = model.scale.standardise(events.rating)
+        return cls(model, log.users()[picked], events.item, rating, forecasts, series, row)
 
     def calibrated(self) -> "Holdout":
         """With the item drift and the calibration that suit the tail best."""
@@ -62,11 +63,20 @@ class Holdout:
 
     @property
     def truth(self) -> Floats:
+        """The ratings in their own unit."""
         return self.model.scale.mean + self.model.scale.sd * self.rating
 
     def log_losses(self) -> Floats:
+        """Minus the log of the probability that each rating was given."""
         assert self.model.levels is not None
         return self.model.levels.log_losses(*self.served(), self.truth)
+
+    def gain_over(self, other: "Holdout") -> tuple[float, float]:
+        """How much lower the mean log loss is than another's of the same ratings, and the standard
+        error of that. It is clustered by user, since one user's ratings err together."""
+        gains = other.log_losses() - self.log_losses()
+        by_user = np.bincount(self.user, gains - gains.mean())
+        return float(gains.mean()), float(np.linalg.norm(by_user)) / len(gains)
 
     def served(self) -> Ratings:
         return calibrated(self.model, self._uncalibrated())

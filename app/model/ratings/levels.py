@@ -6,16 +6,17 @@ m and s are the served rating and its standard deviation. The thresholds are fre
 people avoid, such as a half star, gets a narrow band.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from app.model.arrays import Floats, Ints
 
-_GAUSSIAN_SHARPNESS = np.array([np.log(1.7), -1.0, 0.0])
+GAUSSIAN_SHARPNESS = np.array([np.log(1.7), -1.0, 0.0])
 """logistic(1.7 x) is within 0.01 of the Gaussian's distribution function."""
 _PRIOR_SD = 0.5
+"""Of each coefficient: wide enough that a few hundred ratings outweigh it."""
 _MIN_PROBABILITY = 1e-12
 
 
@@ -30,15 +31,8 @@ class Levels(NamedTuple):
     sharpness: Floats
     """a, b and c."""
 
-    @classmethod
-    def of(cls, values: Floats, counts: Floats) -> Self:
-        """Before any fit: a forecast that knows nothing gives each level about its share."""
-        shares = counts / counts.sum()
-        mean = float(shares @ values)
-        sd = float(np.sqrt(shares @ (values - mean) ** 2)) or 1.0
-        return cls(values, mean, sd, ndtri(np.cumsum(shares)[:-1]), _GAUSSIAN_SHARPNESS)
-
     def nearest(self, ratings: Floats) -> Ints:
+        """The index of the level that is nearest to each rating."""
         return np.searchsorted((self.values[1:] + self.values[:-1]) / 2, ratings)
 
     def probabilities(self, rating: Floats, sd: Floats) -> Floats:

@@ -164,7 +164,7 @@ class Predictor:
 
 
 def load_kernels() -> None:
-    """Those that an untrained model never calls."""
+    """Compile or load the kernels that an untrained model never calls."""
     none, zero = np.zeros(0), np.zeros(1)
     dynamics = ItemDynamics(Rates(), Paths(np.zeros(1, np.int64), none, none), zero, zero, 1.0)
     model = replace(RatingModel.untrained(), cold_ratings=1, item_dynamics=dynamics)

@@ -8,7 +8,6 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from app.domain.values import format_time
-from app.model.ratings.levels import Levels
 from app.service.core import Service
 from app.service.lists.options import ListOptions
 from app.service.lists.viewer import viewer
@@ -80,14 +79,14 @@ def predict(
 
 def _add_probabilities(serving: ServingState, predictions: list[Prediction]) -> None:
     """They are None unless the log's ratings lie on a few levels."""
-    histogram = serving.ratings.histogram().levels()
+    histogram = serving.ratings.histogram().if_few_levels()
     for prediction in predictions:
         prediction["probabilities"] = None
     if histogram is None:
         return
     rated = [prediction for prediction in predictions if prediction["rating"] is not None]
     rating, sd = np.array([(each["rating"], each["sd"]) for each in rated]).reshape(-1, 2).T
-    levels = serving.model.ratings.levels or Levels.of(*histogram)
+    levels = serving.model.ratings.levels or histogram.unfitted_levels()
     rows = levels.probabilities_on(*histogram, rating, sd).tolist()
     for prediction, row in zip(rated, rows, strict=True):
         prediction["probabilities"] = [
