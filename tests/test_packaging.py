@@ -27,6 +27,8 @@ def requirements(*extras):
 
 def imported(folder):
     for path in (ROOT / folder).rglob("*.py"):
+        if path.name == "sasrec_worker.py":  # it has an environment of its own
+            continue
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import):
                 yield from (alias.name.partition(".")[0] for alias in node.names)

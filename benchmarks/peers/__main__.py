@@ -1,9 +1,11 @@
 """Replays real logs through driftrec and its peers, and prints a table for each log.
 
 A peer is shown at the best of its settings, chosen in hindsight. driftrec has its defaults.
+SASRec takes part if SASREC_PYTHON names the interpreter of an environment made from sasrec.txt.
 """
 
 import argparse
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,7 +22,7 @@ from app.evaluation.protocol import Figures, Split, replay
 from app.evaluation.served import Served, scratch_service
 from app.files.options import ReadOptions
 from app.settings import Settings
-from benchmarks.peers.lists import Ease, ImplicitAls, OwnFrequency
+from benchmarks.peers.lists import SASREC_PYTHON, Ease, ImplicitAls, OwnFrequency, SasRec
 from benchmarks.peers.ratings import RiverBiasedMf, SurpriseSvd
 from benchmarks.real_logs import DOWNLOADS, EVENT_FILES, find_logs
 
@@ -46,6 +48,7 @@ PEERS: dict[str, list[partial[Any]]] = {
         for penalty in (100, 1000)
         for latest in (3, 10, 100)
     ],
+    "sasrec": [partial(SasRec, factors=64, length=50, epochs=15)],
     "own-frequency": [partial(OwnFrequency, days * DAY_US) for days in HALF_LIVES_DAYS],
 }
 _NEED_RATINGS, _NEED_REPEATS = {"mean", "surprise", "river"}, {"own-frequency"}
@@ -82,11 +85,14 @@ def _row(name: str, setting: str, figures: Figures) -> str:
 
 def main() -> None:
     systems = [*PEERS, "driftrec"]
+    usual = [name for name in systems if name != "sasrec" or SASREC_PYTHON]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.peers", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=find_logs() or DOWNLOADS)
     parser.add_argument("--data", nargs="+", choices=EVENT_FILES, default=list(EVENT_FILES))
-    parser.add_argument("--systems", nargs="+", choices=systems, default=systems)
+    parser.add_argument("--systems", nargs="+", choices=systems, default=usual)
     options = parser.parse_args()
+    if "sasrec" in options.systems and not shutil.which(SASREC_PYTHON):
+        parser.error("set SASREC_PYTHON to the python of an environment made from sasrec.txt")
     paths = {name: options.folder / name / EVENT_FILES[name] for name in options.data}
     if missing := [str(path) for path in paths.values() if not path.is_file()]:
         parser.error(f"not found: {', '.join(missing)}; `make data` downloads them")

@@ -1,8 +1,13 @@
 """Peers that make lists. Each follows the user's every event, and breaks ties by popularity."""
 
+import json
+import os
+import subprocess
+import weakref
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,6 +19,8 @@ from app.model.arrays import Array
 from app.model.reranking.top import top
 
 _EASE_ITEMS = 6000
+SASREC_PYTHON = os.environ.get("SASREC_PYTHON", "")
+"""The interpreter of an environment that has what `sasrec.txt` lists."""
 
 
 class OwnFrequency(Trending):
@@ -118,3 +125,33 @@ class ImplicitAls(_Personal):
         items = self._model.item_factors
         user = self._model.recalculate_user(0, _who_took_what([taken], len(items)))
         return np.asarray(items @ user)
+
+
+class SasRec(_Personal):
+    """RecTools' transformer, in another process. It is trained once, with the full softmax."""
+
+    def __init__(self, *, factors: int, length: int, epochs: int) -> None:
+        super().__init__()
+        self._settings = {"factors": factors, "length": length, "epochs": epochs}
+        command = [SASREC_PYTHON, "-I", str(Path(__file__).with_name("sasrec_worker.py"))]
+        worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert worker.stdin
+        assert worker.stdout
+        self._requests, self._answers = worker.stdin, worker.stdout
+        weakref.finalize(self, worker.communicate)  # it ends when its input does
+
+    def train(self, history: list[Event]) -> None:
+        super().train(history)
+        self._answer_bytes = np.float32().nbytes * len(self._ids)
+        self._send({"histories": list(self._taken.values()), **self._settings})
+
+    def _scores(self, taken: list[int]) -> Array:
+        self._send(taken)
+        answer = self._answers.read(self._answer_bytes)
+        if len(answer) < self._answer_bytes:
+            raise ChildProcessError("SASRec's process has ended")
+        return np.frombuffer(answer, np.float32)
+
+    def _send(self, request: object) -> None:
+        self._requests.write(json.dumps(request).encode() + b"\n")
+        self._requests.flush()
