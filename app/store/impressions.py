@@ -59,6 +59,15 @@ _KEY = (_c.user_id, _c.time_us, _c.key)
 _OF_USER = _c.user_id == given("user")
 _OF_USERS = among(_c.user_id, "users")
 _INSERT = Query(insert(impressions))
+_INSERT_COLUMNS = Query(  # PostgreSQL takes arrays faster than it does a statement for each row
+    text("""
+        INSERT INTO impressions SELECT * FROM unnest(
+            CAST(:user_id AS text[]), CAST(:time_us AS bigint[]), CAST(:key AS bigint[]),
+            CAST(:items AS text[]), CAST(:list_id AS text[]), CAST(:placement AS text[]),
+            CAST(:experiment AS bigint[]), CAST(:variant AS integer[])
+        )
+    """)
+)
 _SET_CREDITS = Query(
     update(impressions)
     .values(credits=given("new"))
@@ -146,7 +155,11 @@ def drop_empty_users(tx: Transaction, user_ids: list[str]) -> None:
 
 def add(tx: Transaction, new: Sequence[StoredImpression]) -> None:
     """Without their credits."""
-    tx.run_each(_INSERT, [(*row[:-1], None) for row in sorted(new)])
+    if tx.is_sqlite or len(new) <= 1:
+        tx.run_each(_INSERT, [(*row[:-1], None) for row in sorted(new)])
+    else:
+        columns = map(list, zip(*sorted(new), strict=True))
+        tx.run(_INSERT_COLUMNS, **dict(zip(StoredImpression._fields, columns, strict=True)))
 
 
 def save_credits(tx: Transaction, changed: Iterable[StoredImpression]) -> None:

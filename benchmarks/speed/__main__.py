@@ -9,7 +9,16 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import batch, catalogue, content, filters, kernels, serving, startup
+from benchmarks.speed import (
+    batch,
+    catalogue,
+    content,
+    filters,
+    impressions,
+    kernels,
+    serving,
+    startup,
+)
 from benchmarks.speed.bench import Bench
 from benchmarks.speed.deployment import Deployment, on_postgres, on_sqlite
 from benchmarks.speed.processes import BenchmarkError
@@ -24,6 +33,8 @@ LOCAL: dict[str, Callable[[Bench], Iterable[Line]]] = {
     "catalogue": catalogue.large_catalogues,
     "content": content.content_costs,
     "expressions": filters.filtered_lists,
+    "impressions": impressions.storing,
+    "reports": impressions.reports,
     "startup": startup.startup,
     "tenfold": batch.tenfold,
 }
