@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import backup, demo, evaluation, files, serving, training
+from app.cli import backup, demo, evaluation, files, lists, serving, training
 from app.domain.errors import DriftrecError
 
 cli = typer.Typer(
@@ -19,7 +19,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, and so keys
     rich_markup_mode="markdown",
 )
-for group in (serving, demo, files, backup, training, evaluation):
+for group in (serving, demo, files, lists, backup, training, evaluation):
     cli.add_typer(group.commands)
 
 

@@ -123,11 +123,8 @@ def export_items(file: Target = None, format: ExportFormat = None) -> None:
 def _export(
     read: "Callable[[Service, Format], Export]", noun: str, file: Path | None, format: Format | None
 ) -> None:
-    suffixes = {suffix.lower() for suffix in file.suffixes[-2:]} if file else set()
-    if format is None and suffixes & {".xlsx", ".parquet", ".zip"}:
-        raise InvalidInputError("export writes csv or jsonl; a spreadsheet opens the csv")
-    format = format or ("jsonl" if suffixes & {".jsonl", ".ndjson", ".json"} else "csv")
-    with open_service() as service, _output(file) as out, progress_bar() as progress:
+    format = format or format_of(file)
+    with open_service() as service, open_output(file) as out, progress_bar() as progress:
         progress("reading", 0)
         count, pieces = read(service, format)
         lines = 0
@@ -138,8 +135,15 @@ def _export(
     print(f"Exported {count:,} {noun}.", file=sys.stderr)
 
 
+def format_of(file: Path | None) -> Format:
+    suffixes = {suffix.lower() for suffix in file.suffixes[-2:]} if file else set()
+    if suffixes & {".xlsx", ".parquet", ".zip"}:
+        raise InvalidInputError("export writes csv or jsonl; a spreadsheet opens the csv")
+    return "jsonl" if suffixes & {".jsonl", ".ndjson", ".json"} else "csv"
+
+
 @contextmanager
-def _output(file: Path | None) -> Iterator[IO[bytes]]:
+def open_output(file: Path | None) -> Iterator[IO[bytes]]:
     """Open standard output, or a hidden file that is renamed to `file` once it is complete."""
     import gzip
 

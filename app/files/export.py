@@ -1,11 +1,11 @@
-"""Writes events and items as CSV or JSON Lines that import back exactly."""
+"""Writes events and items as CSV or JSON Lines that import back exactly, and lists likewise."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, Literal
 
 import orjson
@@ -76,6 +76,24 @@ def write_items(items: Iterable[Mapping[str, Any]], format: Format) -> Iterator[
             )
         else:
             yield b"".join(orjson.dumps(item) + b"\n" for item in batch)
+
+
+def write_header(names: Sequence[str], format: Format) -> bytes:
+    return _csv_lines([names]) if format == "csv" else b""
+
+
+def write_rows(names: Sequence[str], rows: Iterable[Mapping[str, Any]], format: Format) -> bytes:
+    """Lines with these fields of each row, and no header. A field that a row lacks is null."""
+    if format == "jsonl":
+        return b"".join(orjson.dumps({n: row.get(n) for n in names}) + b"\n" for row in rows)
+    text_cell = cache(_item_cell)
+
+    def cell(name: str, value: Any) -> Any:
+        if isinstance(value, str):
+            return text_cell(name, value)
+        return value if isinstance(value, (int, float)) else _item_cell(name, value)
+
+    return _csv_lines(map(cell, names, map(row.get, names)) for row in rows)
 
 
 def _item_cell(name: str, value: Any) -> str:

@@ -1,114 +1,141 @@
-"""The E-step on Dask. Workers hold parts of the log and return sufficient statistics.
+"""Tasks on a Dask cluster, with plain errors.
 
 Dask cannot recover data that was scattered to a worker that dies, but it can run a task again.
-So the parts wait in the database, and loading one is a task.
+So nothing is scattered: all that a worker holds is the result of a task.
 """
 
 import pickle
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+from uuid import uuid4
 
-from distributed import Client, KilledWorker
-from distributed.client import ClosedClientError
-from threadpoolctl import ThreadpoolController
+import numpy as np
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from app.domain.errors import UnavailableError
-from app.model.log import Log
-from app.model.ratings.estep import Layout, SufficientStatistics
-from app.model.ratings.parts import Request, SmoothParts, lay_out_part, smooth_part
-from app.store import snapshots
+from app.domain.batches import read_ahead
+from app.domain.errors import SetupError, UnavailableError
 from app.store.database import Database, Url
+from app.training.parts import Progress
+
+T = TypeVar("T")
 
 _CONNECT_S = 10
 _WAIT_FOR_WORKERS_S = 60
+_POLL_S = 1.0
+_TOPIC = "driftrec-progress"
 
-_blas = cache(ThreadpoolController)  # finding the libraries takes longer than a small part
+_blas = cache(ThreadpoolController)  # finding the libraries takes longer than a small task
 
 
-class ClusterParts:
-    def __init__(self, address: str, database: Database, snapshot: int) -> None:
-        """`snapshot` is the key of this run's stored parts, and must be higher in a later run."""
-        self._database, self._snapshot, self._count = database, snapshot, 0
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ModuleNotFoundError:
+            extra = 'pip install ".[dask]"'
+            raise SetupError(f"DRIFTREC_DASK_ADDRESS needs the extra: {extra}") from None
         try:
             self._client: Any = Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError) as error:
             raise UnavailableError(f"DRIFTREC_DASK_ADDRESS: {error}") from None
 
-    def add(self, part: Log) -> None:
-        with self._database.write() as tx:
-            snapshots.add_part(tx, self._snapshot, self._count, part)
-        self._count += 1
+    def submit(self, function: Callable[..., object], *arguments: object) -> Any:
+        """Returns a future. An argument that is a future stands for its result."""
+        with _explained():
+            key = f"{getattr(function, 'func', function).__name__}-{uuid4().hex}"
+            return self._client.submit(partial(_on_one_thread, function), *arguments, key=key)
 
-    def smoother(self, *, before_us: int, step_us: int) -> SmoothParts:
-        url = self._database.url
-        if self._database.is_sqlite:
-            url = url.set(database=str(Path(str(url.database)).resolve()))
-        layouts = [
-            self._submit(_load, url, self._snapshot, part, before_us, step_us)
-            for part in range(self._count)
-        ]
-        return lambda request: self._smooth(layouts, request)
-
-    def _smooth(self, layouts: list[Any], request: Request) -> Iterator[SufficientStatistics]:
+    def share(self, value: object) -> Any:
+        """A future of a large value. The scheduler keeps it too, so it outlives any worker."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared = self._submit(pickle.loads, pickle.dumps(request))
-        pending = [self._submit(_smooth, layout, shared) for layout in layouts]
-        while pending:
-            with _explained():
-                statistics = self._result(pending.pop(0))
-            yield statistics
+            # Dask sends an array without copying it, and unpickling aligns the arrays within.
+            return self.submit(pickle.loads, np.frombuffer(pickle.dumps(value, 5), np.uint8))
 
-    def _submit(self, *call: object) -> Any:
-        with _explained():
-            return self._client.submit(*call, pure=False)
-
-    def _result(self, future: Any) -> SufficientStatistics:
+    def result(self, future: Any, meanwhile: Callable[[], object] = lambda: None) -> Any:
+        """Calls `meanwhile` at once, and then every second."""
         alone_since = time.monotonic()
         while True:
-            with suppress(TimeoutError):
-                statistics: SufficientStatistics = future.result(timeout=5)
-                return statistics
-            if self._client.nthreads():
-                alone_since = time.monotonic()
-            elif time.monotonic() - alone_since > _WAIT_FOR_WORKERS_S:
+            meanwhile()
+            with _explained():
+                with suppress(TimeoutError):
+                    return future.result(timeout=_POLL_S)
+                if self._client.nthreads():
+                    alone_since = time.monotonic()
+            if time.monotonic() - alone_since > _WAIT_FOR_WORKERS_S:
                 raise UnavailableError("the Dask cluster has no workers")
+
+    def map(
+        self, tasks: Iterable[Callable[[], T]], meanwhile: Callable[[], object] = lambda: None
+    ) -> Iterator[T]:
+        """The tasks' results in order. Only a few are started before they are asked for."""
+        with _explained():
+            threads = max(sum(self._client.nthreads().values()), 2)
+        for future in read_ahead(map(self.submit, tasks), 2 * threads):
+            yield self.result(future, meanwhile)
+
+    def run(self, work: Callable[..., T], progress: Progress) -> T:
+        """The result of `work(progress=...)` on one worker, whose progress is relayed."""
+        name, reports = uuid4().hex, list[tuple[str, float]]()
+
+        def receive(event: tuple[float, tuple[str, str, float]]) -> None:
+            _, (sender, stage, share) = event
+            if sender == name:
+                reports.append((stage, share))
+
+        def relay() -> None:
+            if reports:
+                progress(*reports[-1])
+
+        with _explained():
+            self._client.subscribe_topic(_TOPIC, receive)
+        result: T = self.result(self.submit(_reporting, self.share(work), name), relay)
+        self._client.unsubscribe_topic(_TOPIC)
+        return result
 
     def close(self) -> None:
         self._client.close()
-        with suppress(UnavailableError), self._database.write() as tx:
-            snapshots.clear(tx, up_to=self._snapshot)
+
+
+def absolute_url(database: Database) -> Url:
+    """For a worker, whose folder may be another. Dask logs failed tasks, and a `Url` prints
+    without its password."""
+    url = database.url
+    return url.set(database=str(Path(str(url.database)).resolve())) if database.is_sqlite else url
 
 
 @contextmanager
 def _explained() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+
     try:
         yield
     except KilledWorker:
-        cause = "lost one worker after another to the same part; is their memory short?"
+        cause = "lost one worker after another to the same task; is their memory short?"
         raise UnavailableError(f"the Dask cluster {cause}") from None
     except (CancelledError, ClosedClientError, OSError) as error:
         cause = str(error).partition("\n")[0]
         raise UnavailableError(f"the Dask cluster stopped answering: {cause}") from None
 
 
-def _load(url: Url, snapshot: int, part: int, before_us: int, step_us: int) -> Layout:
-    """Load a part on a worker. Dask logs failed tasks, and a `Url` prints without its password."""
-    database = Database(url)
-    try:
-        with database.read() as tx:
-            log = snapshots.load_part(tx, snapshot, part)
-    finally:
-        database.close()
-    return lay_out_part(log, before_us=before_us, step_us=step_us)
-
-
-def _smooth(layout: Layout, request: Request) -> SufficientStatistics:
+def _on_one_thread(function: Callable[..., T], *arguments: object) -> T:
     with _blas().limit(limits=1):
-        return smooth_part(layout, request)
+        return function(*arguments)
+
+
+def _reporting(work: Callable[..., T], name: str) -> T:
+    from distributed import get_worker
+
+    @cache  # so that each is sent once
+    def send(stage: str, share: float) -> None:
+        get_worker().log_event(_TOPIC, (name, stage, share))
+
+    with threadpool_limits(1):  # also in the libraries that `work` has brought
+        return work(progress=lambda stage, share: send(stage, round(float(share), 2)))

@@ -72,13 +72,15 @@ def learn(
 
     budget_s = settings.interest_budget
     if kept:
-        ranking = top_up_ranking(snapshot, kept.model, budget_s=budget_s, progress=progress)
+        ranking = parts.run(
+            partial(top_up_ranking, snapshot, kept.model, budget_s=budget_s), progress
+        )
         return assemble(ranking, kept.model.validated_changes)
     fit = partial(fit_ranking, snapshot, ratings, cut_us=cut_us, active=active)
     if preview and takes_long(snapshot, settings):
-        quick = fit(budget_s=0, progress=lambda stage, _: progress(stage, 0))
+        quick = parts.run(partial(fit, budget_s=0), lambda stage, _: progress(stage, 0))
         preview(assemble(quick, 0))  # with no changes validated, so that no run only tops it up
-    return assemble(fit(budget_s=budget_s, progress=progress), snapshot.changes)
+    return assemble(parts.run(partial(fit, budget_s=budget_s), progress), snapshot.changes)
 
 
 def _model(snapshot: Snapshot, ratings: RatingFit, ranking: Ranking, validated: int) -> Model:

@@ -1,7 +1,9 @@
 """Copies the log out of the database as it stands at one moment, a part at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from app.model.ratings.votes import is_first
 from app.model.version import LogStatistics
 from app.store import counters, event_types, events, feed, items, users
 from app.store.database import Database, Transaction
+from app.training.parts import Parts
 
 RECENT_EVENTS = 12_000_000
 """EM reads the whole log, part by part. Its start, the validation and the ranker read only
@@ -52,34 +55,67 @@ class Snapshot:
         return len(self.rating_counts)
 
 
+class _Counts(NamedTuple):
+    """Of some users' events. Those of different users add up."""
+
+    users: int
+    statistics: LogStatistics
+    rating_counts: Ints
+    rater_counts: Ints
+
+    def plus(self, other: "_Counts") -> "_Counts":
+        ours, theirs = self.statistics, other.statistics
+        return _Counts(
+            self.users + other.users,
+            LogStatistics(
+                ours.item_events + theirs.item_events,
+                ours.evidence_sums + theirs.evidence_sums,
+                ours.ratings.plus(theirs.ratings),
+                max(ours.newest_us, theirs.newest_us),
+            ),
+            self.rating_counts + other.rating_counts,
+            self.rater_counts + other.rater_counts,
+        )
+
+
 def take_snapshot(
-    database: Database, keep_part: Callable[[Log], None], progress: Callable[[float], None]
+    database: Database, parts: Parts, progress: Callable[[float], None]
 ) -> Snapshot | None:
     """None if the log is empty. The parts depend on the log alone, not on who will read them."""
     with database.snapshot() as tx:
         cursor, changes, size = feed.ends(tx), feed.changes(tx), items.size(tx)
         total, recent_from_us = _extent(tx)
         part_events = min(max(-(-total // _PARTS), _MIN_PART_EVENTS), _MAX_PART_EVENTS)
-        statistics = replace(
-            LogStatistics.empty(), item_events=np.zeros(size), evidence_sums=np.zeros((2, size))
+        readers = (
+            partial(_read_part, [user.user_id for user in group], size, recent_from_us)
+            for group in users.in_groups(users.everyone(tx), part_events)
         )
-        (counts, raters), recent, user_count = np.zeros((2, size), np.int64), [], 0
-        for group in users.in_groups(users.everyone(tx), part_events):
-            log = events.histories(tx, [user.user_id for user in group]).log
-            ratings = training_ratings(log)
-            keep_part(ratings)
-            counts += np.bincount(ratings.events.item, minlength=size)
-            raters += np.bincount(ratings.events.item[is_first(ratings)], minlength=size)
-            statistics, user_count = _counted(statistics, log), user_count + log.user_count
-            recent.append(log.where(log.events.time_us >= recent_from_us))
-            progress(float(statistics.item_events.sum()) / total)
+        counts: _Counts | None = None
+        recent = []
+        for more, log in parts.read(tx, readers):
+            counts = counts.plus(more) if counts else more
+            recent.append(log)
+            progress(float(counts.statistics.item_events.sum()) / total)
         catalogue = _catalogue(tx, size)
         values = {type_code(name): value for name, value in event_types.values(tx).items()}
-    if not recent:
+    if counts is None:
         return None
-    return Snapshot(
-        cursor, changes, user_count, statistics, counts, raters, Log.join(recent), catalogue, values
+    return Snapshot(cursor, changes, *counts, Log.join(recent), catalogue, values)
+
+
+def _read_part(
+    user_ids: list[str], item_count: int, recent_from_us: int, tx: Transaction
+) -> tuple[Log, tuple[_Counts, Log]]:
+    """The ratings that EM reads; then the counts, and the recent events."""
+    log = events.histories(tx, user_ids).log
+    ratings = training_ratings(log)
+    counts = _Counts(
+        log.user_count,
+        _statistics(log, item_count),
+        np.bincount(ratings.events.item, minlength=item_count),
+        np.bincount(ratings.events.item[is_first(ratings)], minlength=item_count),
     )
+    return ratings, (counts, log.where(log.events.time_us >= recent_from_us))
 
 
 def _catalogue(tx: Transaction, size: int) -> Catalogue:
@@ -102,14 +138,13 @@ def _extent(tx: Transaction) -> tuple[int, int]:
     return total, from_us
 
 
-def _counted(statistics: LogStatistics, log: Log) -> LogStatistics:
-    item, size = log.events.item, len(statistics.item_events)
+def _statistics(log: Log, item_count: int) -> LogStatistics:
+    item = log.events.item
     value, precision = plain_evidence(RatingModel.untrained(), log.events)
     precision = precision * is_first(log)
-    sums = [np.bincount(item, weights, size) for weights in (precision, precision * value)]
     return LogStatistics(
-        statistics.item_events + np.bincount(item, minlength=size),
-        statistics.evidence_sums + sums,
-        statistics.ratings.plus(Histogram.of(log.events.rating, np.ones(log.size))),
-        int(log.events.time_us.max(initial=statistics.newest_us)),
+        np.bincount(item, minlength=item_count).astype(float),
+        np.array([np.bincount(item, each, item_count) for each in (precision, precision * value)]),
+        Histogram.of(log.events.rating, np.ones(log.size)),
+        int(log.events.time_us.max(initial=NEVER_US)),
     )

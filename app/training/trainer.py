@@ -9,7 +9,7 @@ from typing import NoReturn, cast
 
 from threadpoolctl import threadpool_limits
 
-from app.domain.errors import DriftrecError, SetupError, UnavailableError
+from app.domain.errors import DriftrecError, UnavailableError
 from app.domain.jobs import Job, Status
 from app.service.admin import jobs
 from app.service.admin.versions import Summary
@@ -18,6 +18,7 @@ from app.service.events import impressions
 from app.store import feed, models
 from app.store.database import Transaction
 from app.store.timeline import RewoundError, Timeline
+from app.training.cluster_parts import ClusterParts
 from app.training.learn import Learned, learn, nothing_learned
 from app.training.lease import Lease, LeaseLostError, Watch, claim
 from app.training.parts import LocalParts, Parts
@@ -64,7 +65,7 @@ def _train(service: Service, lease: Lease) -> Job:
         is_first = not models.versions(tx)
     with closing(_open_parts(service, lease.job)) as parts:
         snapshot = take_snapshot(
-            service.database, parts.add, lambda share: lease.report("reading", 0.1 * share)
+            service.database, parts, lambda share: lease.report("reading", 0.1 * share)
         )
         if snapshot is not None:
             first = partial(
@@ -105,10 +106,6 @@ def _open_parts(service: Service, job: Job) -> Parts:
     address = service.settings.dask_address
     if address is None:
         return LocalParts()
-    try:
-        from app.training.cluster import ClusterParts
-    except ModuleNotFoundError:
-        raise SetupError('DRIFTREC_DASK_ADDRESS needs the extra: pip install ".[dask]"') from None
     return ClusterParts(address, service.database, snapshot_number(job))
 
 

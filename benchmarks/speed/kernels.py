@@ -1,7 +1,7 @@
 """The smoother and the filter, in this process."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -73,14 +73,10 @@ def _statsmodels(events: Events, dynamics: Dynamics, items: Floats, noise_varian
 
 
 def threads(bench: Bench) -> Iterator[Line]:
-    parts: list[Log] = []
-    model, snapshot = _read(bench, parts.append)
-    step_us = model.dynamics.step_us
-    problem = Problem.measure(snapshot.recent, snapshot.rating_counts, step_us)
     with closing(LocalParts(2)) as two, closing(LocalParts(1)) as one:
-        for part in parts:
-            two.add(part)
-            one.add(part)
+        (model, snapshot), _ = _read(bench, two), _read(bench, one)
+        step_us = model.dynamics.step_us
+        problem = Problem.measure(snapshot.recent, snapshot.rating_counts, step_us)
         end_us = snapshot.statistics.newest_us + 1
         on_two, on_one = (
             partial(problem.expect, smooth=pool.smoother(before_us=end_us, step_us=step_us))
@@ -93,7 +89,8 @@ def threads(bench: Bench) -> Iterator[Line]:
 
 
 def filtering(bench: Bench) -> Iterator[Line]:
-    model, snapshot = _read(bench, lambda part: None)
+    with closing(LocalParts()) as parts:
+        model, snapshot = _read(bench, parts)
     log, river_s = snapshot.recent, bench.river_pass_s
     (ours_s,) = median_seconds(
         lambda: filter_log(model, log, prior_states(model, log.user_count)), rounds=5
@@ -102,8 +99,8 @@ def filtering(bench: Bench) -> Iterator[Line]:
     yield Row("filtering the log in memory", beside, ours_s, river_s, "s", Target("faster", 8))
 
 
-def _read(bench: Bench, keep_part: Callable[[Log], None]) -> tuple[RatingModel, Snapshot]:
+def _read(bench: Bench, parts: LocalParts) -> tuple[RatingModel, Snapshot]:
     with open_service(sqlite_url(bench.trained)) as service:
-        snapshot = take_snapshot(service.database, keep_part, lambda share: None)
+        snapshot = take_snapshot(service.database, parts, lambda share: None)
         assert snapshot is not None
         return service.serving.model.ratings, snapshot
