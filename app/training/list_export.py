@@ -19,13 +19,15 @@ from app.service.core import Service
 from app.service.filters.parse import parse
 from app.service.lists import recommend
 from app.service.lists.options import ListOptions
+from app.service.state.readers import current_users, rows_read_ahead
 from app.settings import Settings
 from app.store import users
 from app.training.cluster import Cluster, absolute_url
 from app.training.parts import cores
 
-_PART_USERS = 500
-"""A fraction of a second of work, beside which the cost of a task is small."""
+_PART_USERS, _PART_EVENTS = 500, 100_000
+"""A fraction of a second of work, beside which the cost of a task is small. The events bound the
+memory of replaying the users whose stored state is of an older model."""
 
 Piece = tuple[int, bytes]
 """A number of users, and their lines of the file."""
@@ -64,7 +66,8 @@ def _parts(service: Service) -> Iterator[list[str]]:
             page = users.page(tx, after=after, limit=_PART_USERS)
         if not page:
             return
-        yield [user.user_id for user in page]
+        for group in users.in_groups(page, _PART_EVENTS):
+            yield [user.user_id for user in group]
         after = page[-1].user_id
 
 
@@ -77,10 +80,15 @@ def _columns(options: ListOptions) -> list[str]:
 
 
 def _write(service: Service, user_ids: list[str], options: ListOptions, format: Format) -> Piece:
-    service.follower.catch_up()
+    serving = service.follower.catch_up()
+    before = rows_read_ahead.set({**current_users(service, serving, user_ids)})
+    try:
+        answers = [recommend.for_user(service, user_id, options) for user_id in user_ids]
+    finally:
+        rows_read_ahead.reset(before)
     rows: Iterable[dict[str, Any]] = (
         {**answer, **entry, "rank": rank}
-        for answer in (recommend.for_user(service, user_id, options) for user_id in user_ids)
+        for answer in answers
         for rank, entry in enumerate(answer["items"], 1)
     )
     return len(user_ids), write_rows(_columns(options), rows, format)

@@ -15,7 +15,7 @@ from app.store.users import User
 _QUICK_REPLAY_EVENTS = 300
 
 rows_read_ahead: ContextVar[Rows | None] = ContextVar("rows_read_ahead", default=None)
-"""Set for one request, by its route."""
+"""Set for one request by its route, or for one part of an export."""
 
 
 def current_user(service: Service, serving: ServingState, user_id: str) -> User | None:
