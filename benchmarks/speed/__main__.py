@@ -12,7 +12,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.speed import (
     batch,
     catalogue,
+    cluster,
     content,
+    export,
     filters,
     impressions,
     kernels,
@@ -35,6 +37,8 @@ LOCAL: dict[str, Callable[[Bench], Iterable[Line]]] = {
     "expressions": filters.filtered_lists,
     "impressions": impressions.storing,
     "reports": impressions.reports,
+    "export": export.exporting,
+    "dask": cluster.through_dask,
     "startup": startup.startup,
     "tenfold": batch.tenfold,
 }

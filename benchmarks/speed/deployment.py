@@ -111,7 +111,19 @@ def on_sqlite(bench: Bench) -> Iterator[Deployment]:
 
 @contextmanager
 def on_postgres(bench: Bench) -> Iterator[Deployment]:
-    """In a schema of its own, which is dropped afterwards."""
+    with postgres_schema() as url:
+        bench.driftrec("import", bench.log, database_url=url)
+        bench.driftrec("retrain", database_url=url)
+        with psycopg.connect(url, autocommit=True) as connection:
+            # Or autovacuum would come to the fresh tables in the middle of a measurement.
+            connection.execute("VACUUM ANALYZE events, users")
+        with _deployed(bench, url) as deployment:
+            yield deployment
+
+
+@contextmanager
+def postgres_schema() -> Iterator[str]:
+    """The URL of an empty schema, which is dropped afterwards."""
     address = os.environ.get("TEST_POSTGRES_URL", _POSTGRES)
     try:
         connection = psycopg.connect(address, autocommit=True, connect_timeout=3)
@@ -122,12 +134,7 @@ def on_postgres(bench: Bench) -> Iterator[Deployment]:
     with connection:
         connection.execute(f"CREATE SCHEMA {schema}")
         try:
-            bench.driftrec("import", bench.log, database_url=url)
-            bench.driftrec("retrain", database_url=url)
-            # Or autovacuum would come to the fresh tables in the middle of a measurement.
-            connection.execute(f"VACUUM ANALYZE {schema}.events, {schema}.users")
-            with _deployed(bench, url) as deployment:
-                yield deployment
+            yield url
         finally:
             connection.execute(f"DROP SCHEMA {schema} CASCADE")
 

@@ -1,61 +1,56 @@
-"""Training on a scheduler and two workers, each a process of its own."""
+"""Training and exports on a scheduler and its workers, each a process of its own."""
 
-import subprocess
-import sys
-from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
+import time
+from contextlib import closing
 
 import numpy as np
 import pytest
 from distributed import Client
 
 from app.model import records
-from app.store import models
-from app.training import cluster, ratings, snapshot, trainer
-from tests.logs import two_camps
-from tests.servers import environment, free_port
+from app.service.lists.options import ListOptions
+from app.store import models, snapshots
+from app.training import cluster, list_export, ratings, snapshot, trainer
+from benchmarks.speed.cluster import dask_cluster
+from tests.logs import START, two_camps
+from tests.servers import environment, eventually, free_port
 
 pytestmark = pytest.mark.processes
 
-_SCHEDULER = """
-import asyncio, sys, distributed
-async def main():
-    async with distributed.Scheduler(
-        host="127.0.0.1", port=int(sys.argv[1]), dashboard=False, dashboard_address="127.0.0.1:0"
-    ) as scheduler:
-        await scheduler.finished()
-asyncio.run(main())
-"""
-_WORKER = "--host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
 
-
-@contextmanager
-def dask_cluster(folder, workers):
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
-    worker = ["-m", "dask", "worker", address, "--local-directory", folder, *_WORKER.split()]
-    with ExitStack() as running:
-        log, processes = running.enter_context((folder / "dask.log").open("wb")), []
-        for arguments in (["-c", _SCHEDULER, str(port)], *[worker] * workers):
-            options = {"cwd": folder, "env": environment(), "stdout": log, "stderr": log}
-            processes.append(subprocess.Popen([sys.executable, *arguments], **options))
-            running.callback(processes[-1].wait)
-            running.callback(processes[-1].kill)
-        with Client(address, timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(workers, timeout=120)
-        yield SimpleNamespace(address=address, scheduler=processes[0], workers=processes[1:])
-
-
-def parts_held(address):
-    """By each worker's process id."""
+def holder(address, key):
+    """The process id of a worker that has this task or its result."""
 
     def look(dask_worker):
         import os
 
-        return os.getpid(), sum(key.startswith("_load") for key in dask_worker.data)
+        return key in dask_worker.state.tasks and os.getpid()
 
     with Client(address, set_as_default=False) as client:
-        return dict(client.run(look).values())
+        return max(client.run(look).values())
+
+
+def lose_workers(monkeypatch, dask, **turns):
+    """For each function, kill the worker that is given its task of this number."""
+    submit = cluster.Cluster.submit
+
+    def submit_and_kill(self, *call):
+        future = submit(self, *call)
+        name = future.key.partition("-")[0]
+        turns[name] = turns.get(name, 0) - 1
+        if turns[name] == 0:
+            pid = eventually(lambda: holder(dask.address, future.key))
+            (worker,) = (worker for worker in dask.workers if worker.pid == pid)
+            worker.kill()
+            worker.wait()
+        return future
+
+    monkeypatch.setattr(cluster.Cluster, "submit", submit_and_kill)
+
+
+def exported(api):
+    pieces = list_export.export_lists(api.service, ListOptions(), "csv")
+    return b"".join(lines for _, lines in pieces)
 
 
 def train(api, watch=lambda job: None):
@@ -76,24 +71,52 @@ def parts_left(api):
         return connection.exec_driver_sql("SELECT count(*) FROM snapshot_parts").scalar()
 
 
-def test_a_cluster_gives_the_local_model_whatever_dies(postgres_url, start, tmp_path, monkeypatch):
+@pytest.fixture
+def small_parts(monkeypatch):
     monkeypatch.setattr(snapshot, "_MIN_PART_EVENTS", 150)
     monkeypatch.setattr(ratings, "_MAX_ITERATIONS", 8)
+    monkeypatch.setattr(list_export, "_PART_USERS", 16)
+    monkeypatch.setattr(list_export, "cores", lambda: 1)
+
+
+@pytest.mark.usefixtures("small_parts")
+def test_losing_a_worker_in_each_stage_changes_nothing(postgres_url, start, tmp_path, monkeypatch):
     here = start(postgres_url)
     here.tell(two_camps())
     local = train(here)
-    with dask_cluster(tmp_path, workers=2) as dask:
-        api, held = start(postgres_url, dask_address=dask.address), {}
+    export = snapshots.export
+
+    def export_and_write(tx):
+        name = export(tx)
+        here.rate("red9", "r1", 1, START)  # no worker may see it
+        return name
+
+    monkeypatch.setattr(snapshots, "export", export_and_write)
+    with dask_cluster(tmp_path, 5, environment()) as dask:
+        api = start(postgres_url, dask_address=dask.address)
+        lose_workers(monkeypatch, dask, _read=3, smooth_part=15, _reporting=1, _on_worker=2)
         assert_same_model(train(api), local)
+        assert exported(api) == exported(here)
+        assert [worker.poll() for worker in dask.workers].count(-9) == 4
+    assert parts_left(api) == 0
 
-        def kill_the_busier_worker(job):
-            if len(job.objective) == 3 and not held:
-                held.update(parts_held(dask.address))
-                max(dask.workers, key=lambda worker: held[worker.pid]).kill()
 
-        assert_same_model(train(api, kill_the_busier_worker), local)
-        assert sum(held.values()) >= 5
-        assert [worker.poll() for worker in dask.workers].count(-9) == 1
+def count_slowly(progress):
+    progress("counting", 0.5)
+    time.sleep(2.5)
+
+
+@pytest.mark.usefixtures("small_parts")
+def test_sqlite_trains_alike_and_a_lost_scheduler_fails_the_job(sqlite_url, start, tmp_path):
+    here = start(sqlite_url)
+    here.tell(two_camps())
+    local = train(here)
+    with dask_cluster(tmp_path, 1, environment()) as dask:
+        api, reports = start(sqlite_url, dask_address=dask.address), set()
+        assert_same_model(train(api), local)
+        with closing(cluster.Cluster(dask.address)) as workers:
+            workers.run(count_slowly, lambda *report: reports.add(report))
+        assert reports == {("counting", 0.5)}
 
         def kill_the_scheduler(job):
             if len(job.objective) == 3:
@@ -102,7 +125,7 @@ def test_a_cluster_gives_the_local_model_whatever_dies(postgres_url, start, tmp_
         job = trainer.retrain(api.service, fresh=True, watch=kill_the_scheduler)
     assert job.status == "failed"
     assert job.reason.startswith("the Dask cluster")
-    assert job.model_version == 3
+    assert job.model_version == 2
     assert parts_left(api) == 0
 
 
