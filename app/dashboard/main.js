@@ -1,9 +1,12 @@
 // Shows the page that the address names, or asks for the key first.
 
 import { api, session } from "./api.js";
+import { eventTypesPage } from "./pages/event-types.js";
+import { experimentsPage } from "./pages/experiments/experiments.js";
 import { itemPage } from "./pages/items/item.js";
 import { itemsPage } from "./pages/items/search.js";
 import { modelsPage } from "./pages/models/models.js";
+import { outcomesPage } from "./pages/outcomes.js";
 import { overviewPage } from "./pages/overview/overview.js";
 import { signInPage } from "./pages/sign-in.js";
 import { usersPage } from "./pages/users/search.js";
@@ -18,6 +21,9 @@ const PAGES = new Map([
   ["", overviewPage],
   ["users", (id) => (id ? userPage(id) : usersPage())],
   ["items", (id) => (id ? itemPage(id) : itemsPage())],
+  ["event-types", eventTypesPage],
+  ["outcomes", outcomesPage],
+  ["experiments", experimentsPage],
   ["models", modelsPage],
 ]);
 

@@ -1,19 +1,14 @@
-"""Looking at users: who there is, their history, and their state now and over time."""
+"""Looking at users: who there is, and their history."""
 
 import struct
 
-import numpy as np
 from typing_extensions import TypedDict
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import format_optional_time, format_time
-from app.model.ratings.dynamics import Dynamics
-from app.model.ratings.filter import NEVER_US
-from app.model.ratings.trajectory import trajectory as trace
 from app.service import cursors
 from app.service.core import Service
-from app.service.state import user_state
-from app.service.state.readers import known_user, no_such_user
+from app.service.state.readers import no_such_user
 from app.store import events, users
 
 _POSITION = struct.Struct("<qq")
@@ -29,36 +24,6 @@ class UserSummary(TypedDict):
 class UserPage(TypedDict):
     users: list[UserSummary]
     next_cursor: str | None
-
-
-class UserState(UserSummary):
-    """The filtered state at `timestamp`, the user's last rating; `components` names its parts."""
-
-    model_version: int
-    timestamp: str | None
-    components: list[str]
-    mean: list[float]
-    covariance: list[list[float]]
-
-
-class Estimate(TypedDict):
-    mean: list[float]
-    variance: list[float]
-
-
-class Point(TypedDict):
-    """`filtered` rests on the ratings up to then, `smoothed` on all of them."""
-
-    timestamp: str
-    filtered: Estimate
-    smoothed: Estimate
-
-
-class Trajectory(TypedDict):
-    user_id: str
-    model_version: int
-    components: list[str]
-    points: list[Point]
 
 
 class PastEvent(TypedDict):
@@ -84,48 +49,7 @@ def page(service: Service, *, limit: int, cursor: str | None, prefix: str) -> Us
     with service.database.read() as tx:
         found = users.page(tx, after=after, limit=limit + 1, prefix=prefix)
     more = cursors.seal_id("users", found[limit - 1].user_id) if len(found) > limit else None
-    return UserPage(users=list(map(_summary, found[:limit])), next_cursor=more)
-
-
-def state(service: Service, user_id: str) -> UserState:
-    serving = service.serving
-    user, dynamics = known_user(service, serving, user_id), serving.model.ratings.dynamics
-    belief, size = user_state.UserState.of(serving.model, user).belief, dynamics.size
-    time_us = int(belief.time_us[0])
-    return UserState(
-        **_summary(user),
-        model_version=serving.version,
-        timestamp=None if time_us == NEVER_US else format_time(time_us),
-        components=_components(dynamics),
-        mean=belief.mean[0, :size].tolist(),
-        covariance=belief.covariance[0, :size, :size].tolist(),
-    )
-
-
-def trajectory(service: Service, user_id: str, *, limit: int) -> Trajectory:
-    """A point for each moment with a rating, thinned evenly to `limit`; the last is always in."""
-    serving = service.serving
-    with service.database.read() as tx:
-        log = events.histories(tx, [user_id]).log
-    if not log.size:
-        raise no_such_user(user_id)
-    path = trace(serving.model.ratings, log.events)
-    count = len(path.time_us)
-    kept = np.linspace(count - 1, 0, min(limit, count)).round().astype(int)[::-1]
-    points = [
-        Point(
-            timestamp=format_time(time_us),
-            filtered=Estimate(mean=mean, variance=variance),
-            smoothed=Estimate(mean=smoothed_mean, variance=smoothed_variance),
-        )
-        for time_us, mean, variance, smoothed_mean, smoothed_variance in zip(
-            *(column[kept].tolist() for column in path), strict=True
-        )
-    ]
-    components = _components(serving.model.ratings.dynamics)
-    return Trajectory(
-        user_id=user_id, model_version=serving.version, components=components, points=points
-    )
+    return UserPage(users=list(map(summary, found[:limit])), next_cursor=more)
 
 
 def history(service: Service, user_id: str, *, limit: int, cursor: str | None) -> History:
@@ -156,12 +80,7 @@ def history(service: Service, user_id: str, *, limit: int, cursor: str | None) -
     return History(user_id=user_id, ratings=ratings, next_cursor=more)
 
 
-def _summary(user: users.User) -> UserSummary:
+def summary(user: users.User) -> UserSummary:
     return UserSummary(
         user_id=user.user_id, event_count=user.event_count, last_event_at=format_time(user.last_us)
     )
-
-
-def _components(dynamics: Dynamics) -> list[str]:
-    tastes = [f"taste_{n + 1}" for n in range(dynamics.factors)]
-    return tastes + [f"offset_{n + 1}" for n in range(len(dynamics.bias_variances))]

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from app.model.interest import fit
 from app.training import trainer
 from tests.client import path
 from tests.logs import DAY, START, event, two_camps
@@ -42,6 +43,63 @@ def test_the_trajectory_ends_at_the_state_and_hindsight_is_surer(trained):
     np.testing.assert_allclose(points[-1]["filtered"]["mean"], state["mean"], atol=1e-9)
     assert sum(points[0]["smoothed"]["variance"]) < sum(points[0]["filtered"]["variance"])
     assert trained.read("users", "red0", "trajectory", limit=2)["points"] == [points[0], points[-1]]
+
+
+def views_with_a_convert(users):
+    """Each user keeps to one of three colours, but `convert` turns from red to blue."""
+    random, colours = np.random.default_rng(0), ("red", "green", "blue")
+    views = [
+        event(f"u{user}", f"{colours[user % 3]}{item}", None, START + int(second))
+        for user in range(users)
+        for item, second in zip(
+            random.permutation(60)[:20], random.permutation(DAY * np.arange(40)), strict=False
+        )
+    ]
+    turn = [
+        event("convert", f"{'red' if day < 20 else 'blue'}{day}", None, START + day * DAY)
+        for day in range(40)
+    ]
+    items = [{"item_id": f"{c}{n}", "categories": [c]} for c in colours for n in range(60)]
+    return items, views + turn
+
+
+@pytest.mark.parametrize("is_learned", [False, True])
+def test_a_log_without_ratings_shows_a_taste_over_time(local, monkeypatch, is_learned):
+    if is_learned:  # the interest filter, on a log that is small enough for a test
+        for name, least in {"FEWEST_TARGETS": 1, "PILOT_GAIN": -99, "USEFUL_GAIN": -99}.items():
+            monkeypatch.setattr(fit, name, least)
+    items, views = views_with_a_convert(users=150)
+    local.call("POST", "/v1/items/batch", {"items": items})
+    local.tell(views)
+    assert local.read("users", "convert", "trajectory", source="events")["points"] == []
+    local.retrain()
+    assert local.service.serving.model.ranker.items.interest.is_trained == is_learned
+
+    meaning, trajectory = (
+        local.read("admin", "factors"),
+        local.read("users", "convert", "trajectory"),
+    )
+    points, state = trajectory["points"], local.read("users", "convert")
+    assert {meaning["source"], trajectory["source"], state["source"]} == {"events"}
+    assert [factor["name"] for factor in meaning["factors"]] == state["components"]
+    assert (len(points), points[-1]["timestamp"]) == (40, state["timestamp"])
+    np.testing.assert_allclose(points[-1]["filtered"]["mean"], state["mean"], atol=1e-4)
+    np.testing.assert_allclose(
+        points[-1]["filtered"]["variance"], np.diag(state["covariance"]), atol=1e-4
+    )
+
+    def favourite(point):
+        taste = np.subtract(point["smoothed"]["mean"], [f["origin"] for f in meaning["factors"]])
+        return max(meaning["categories"], key=lambda each: each["loadings"] @ taste)["name"]
+
+    assert (favourite(points[0]), favourite(points[-1])) == ("red", "blue")
+
+
+def test_a_rated_log_shows_the_taste_of_all_events_on_request(trained):
+    trained.tell(event("ann", f"r{n}", None, START + n) for n in range(3))
+    assert trained.read("users", "ann", "trajectory")["points"] == []
+    assert len(trained.read("users", "ann", "trajectory", source="events")["points"]) == 3
+    assert trained.get("/v1/users/ann", params={"source": "stars"}).status_code == 422
 
 
 def test_history_and_users_come_in_pages(api):

@@ -34,7 +34,9 @@ def test_a_changed_chart_library_is_not_served(start, sqlite_url, tmp_path, monk
 
 def test_loadings_times_taste_give_a_users_liking_for_a_category(start, sqlite_url):
     api = start(sqlite_url)
-    assert api.read("admin", "factors") == {"model_version": 0, "factors": [], "categories": []}
+    for source in ("ratings", "events"):
+        nothing = {"model_version": 0, "source": source, "factors": [], "categories": []}
+        assert api.read("admin", "factors", source=source) == nothing
     assert api.read("admin", "stats")["rating_scale"] is None
 
     colours = {f"{colour}-{n}": colour for colour in ("red", "blue") for n in range(10)}

@@ -12,6 +12,7 @@ from app.api.access import Access
 from app.api.answers import json_response
 from app.api.fields import Input, Serial
 from app.api.proxy import path_prefix
+from app.api.routes.users import SourceQuery
 from app.api.routing import Routes, TheRuntime, TheService
 from app.api.runtime import Runtime
 from app.domain.jobs import Job
@@ -100,9 +101,9 @@ def activate_model(service: TheService, version: Serial) -> VersionView:
 
 
 @routes.add("GET", "/v1/admin/factors")
-def get_factors(service: TheService) -> Factors:
+def get_factors(service: TheService, source: SourceQuery = None) -> Factors:
     """What the active model's factors mean: the items at their ends, and each category's place."""
-    return factors.describe(service)
+    return factors.describe(service, source)
 
 
 @routes.add("GET", "/v1/admin/stats")

@@ -8,12 +8,19 @@ from pydantic import Field
 from app.api.access import Access
 from app.api.fields import Id, Input, PageQuery, Text, TextId, example
 from app.api.routing import Routes, TheService
-from app.service import profiles
+from app.service import profiles, tastes
 from app.service.events import erase
 from app.service.events.erase import Merged
-from app.service.profiles import History, Trajectory, UserPage, UserState
+from app.service.profiles import History, UserPage
+from app.service.tastes import Source, Trajectory, UserState
 
 routes = Routes("Users", Access.API)
+
+_SOURCE_MEANING = (
+    "The taste that `ratings` show, or that all `events` show. By default the first, unless the "
+    "log has no rating."
+)
+SourceQuery = Annotated[Source | None, Query(description=_SOURCE_MEANING)]
 
 
 class UsersQuery(PageQuery):
@@ -22,6 +29,7 @@ class UsersQuery(PageQuery):
 
 class TrajectoryQuery(Input):
     limit: int = Field(500, ge=1, le=5000, description="A longer trajectory is thinned evenly.")
+    source: Source | None = Field(None, description=_SOURCE_MEANING)
 
 
 class EventsQuery(Input):
@@ -42,9 +50,9 @@ def list_users(service: TheService, query: Annotated[UsersQuery, Query()]) -> Us
 
 
 @routes.add("GET", "/v1/users/{user_id}", quick=True)
-def get_user(service: TheService, user_id: TextId) -> UserState:
+def get_user(service: TheService, user_id: TextId, source: SourceQuery = None) -> UserState:
     """The user's filtered mean and covariance."""
-    return profiles.state(service, user_id)
+    return tastes.state(service, user_id, source=source)
 
 
 @routes.add("GET", "/v1/users/{user_id}/trajectory")
@@ -52,7 +60,7 @@ def get_trajectory(
     service: TheService, user_id: TextId, query: Annotated[TrajectoryQuery, Query()]
 ) -> Trajectory:
     """The user's filtered and smoothed states over time, with variances."""
-    return profiles.trajectory(service, user_id, limit=query.limit)
+    return tastes.trajectory(service, user_id, limit=query.limit, source=query.source)
 
 
 @routes.add("GET", "/v1/users/{user_id}/ratings")

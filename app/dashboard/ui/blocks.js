@@ -25,10 +25,10 @@ export function tiles(...figures) {
   return el("dl.tiles", {}, figures.map(tile));
 }
 
-/** Each is `[label, value]`. */
+/** Each is `[label, value]`, or false to be left out. */
 export function facts(...pairs) {
   const fact = ([label, value]) => el("div", {}, el("dt", {}, label), el("dd", {}, value));
-  return el("dl.facts", {}, pairs.map(fact));
+  return el("dl.facts", {}, pairs.filter(Boolean).map(fact));
 }
 
 export function empty(message, ...more) {

@@ -30,11 +30,14 @@ export const plain = numbers({ maximumSignificantDigits: 6 });
 export const rating = numbers({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
 export const score = numbers({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const percent = numbers({ style: "percent" });
+export const rate = numbers({ style: "percent", minimumFractionDigits: 1 });
 export const signed = numbers({
   signDisplay: "exceptZero",
   minimumFractionDigits: 2,
   maximumFractionDigits: 2,
 });
+/** A difference of two shares, in percentage points. */
+export const points = (value) => signed(value == null ? null : 100 * value);
 
 // These take Unix seconds or ISO 8601.
 export const year = times({ year: "numeric" });

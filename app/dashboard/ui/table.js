@@ -8,12 +8,8 @@ export function table(columns, entries) {
   const headings = columns.map(({ heading, kind = "" }) =>
     el("th", { scope: "col", className: kind }, heading),
   );
-  return el(
-    "table.rows",
-    {},
-    el("thead", {}, el("tr", {}, headings)),
-    el("tbody", {}, rows(columns, entries)),
-  );
+  const body = el("tbody", {}, rows(columns, entries));
+  return el("div.scrolls", {}, el("table.rows", {}, el("thead", {}, el("tr", {}, headings)), body));
 }
 
 /** `loadPage(cursor)` gives an answer of the API, whose field `name` holds the entries. */
@@ -27,7 +23,7 @@ export async function pagedTable(columns, { loadPage, name, whenEmpty }) {
   async function showMore() {
     page = await loadPage(page.next_cursor);
     const added = rows(columns, page[name]);
-    element.tBodies[0].append(...added);
+    element.querySelector("tbody").append(...added);
     added[0]?.querySelector("a")?.focus({ preventScroll: true });
     more.hidden = !page.next_cursor;
   }

@@ -6,8 +6,10 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from app.model.arrays import Floats, Ints
+from app.model.interest.trajectory import project_items
 from app.service.core import Service
 from app.service.state.item_index import ItemIndex
+from app.service.tastes import Source, default_source, event_components, event_filter
 
 _KNOWN_ITEMS = 2000
 _ITEMS_AT_AN_END = 3
@@ -21,52 +23,68 @@ class Example(TypedDict):
 
 class Factor(TypedDict):
     """`low` and `high` are the items at its two ends. `spread` is the standard deviation of the
-    items' loadings."""
+    items' loadings, and `origin` the taste that prefers neither end."""
 
     name: str
+    origin: float
     spread: float
     low: list[Example]
     high: list[Example]
 
 
 class Category(TypedDict):
-    """`loadings` times a user's taste is how much they like it, beside the average item."""
+    """`loadings` times a user's taste, less the origins, is how much they like it, beside the
+    average item."""
 
     name: str
     loadings: list[float]
 
 
 class Factors(TypedDict):
-    """Of the 2,000 items with most events, and their 30 commonest categories. A loading is in
-    rating points for each unit of taste."""
+    """Of the 2,000 items with most events, and their 30 commonest categories. A loading is for
+    each unit of taste: from ratings in rating points, and from events such that an item scores
+    about 1 with a user who has had nothing else."""
 
     model_version: int
+    source: Source
     factors: list[Factor]
     categories: list[Category]
 
 
-def describe(service: Service) -> Factors:
+def describe(service: Service, source: Source | None) -> Factors:
     serving = service.follower.catch_up()
     model, item_index = serving.model.ratings, serving.item_index
     events = serving.model.statistics.item_events[: item_index.size]
     by_fame = np.argsort(-events, kind="stable")[: np.count_nonzero(events)]
     items = by_fame[~np.isin(by_fame, list(item_index.deleted))][:_KNOWN_ITEMS]
-    if not (model.factors and len(items)):
-        return Factors(model_version=serving.version, factors=[], categories=[])
+    if (source := source or default_source(serving)) == "ratings":
+        names = [f"taste_{n + 1}" for n in range(model.factors)]
+        positions = model.items.means[model.items.rows(items), :-1]
+    else:
+        interest = event_filter(serving.model.ranker)
+        names, items = event_components(interest), items[interest.knows(items)]
+        positions = project_items(interest, items)
+    if not positions.size:
+        return Factors(model_version=serving.version, source=source, factors=[], categories=[])
 
-    loadings = model.scale.sd * model.items.means[model.items.rows(items), :-1]
-    loadings -= loadings.mean(axis=0)
+    centre = positions.mean(axis=0)
+    if source == "ratings":
+        origins, loadings = np.zeros_like(centre), model.scale.sd * (positions - centre)
+    else:
+        origins, loadings = centre, (positions - centre) / (positions.var(axis=0).sum() or 1)
     factors = [
         Factor(
-            name=f"taste_{number}",
+            name=name,
+            origin=origin,
             spread=float(column.std()),
             low=_examples(item_index, items[np.argsort(column)]),
             high=_examples(item_index, items[np.argsort(-column)]),
         )
-        for number, column in enumerate(loadings.T, start=1)
+        for name, origin, column in zip(names, origins.tolist(), loadings.T, strict=True)
     ]
     return Factors(
         model_version=serving.version,
+        source=source,
         factors=factors,
         categories=_categories(item_index, items, loadings),
     )

@@ -42,10 +42,10 @@ function detailsCard({ item_id, metadata }) {
 
 function similarCard(itemId) {
   return card(
-    { title: "Similar items", hint: "By who takes them up, and by shared categories." },
+    { title: "Similar items", hint: "By who takes them up, and by their content." },
     panel(async () => {
       const { items } = await api.similar(itemId, { metadata: true });
-      return items.length ? table(SIMILAR_COLUMNS, items) : empty("No other item is available.");
+      return items.length ? table(SIMILAR_COLUMNS, items) : empty("Nothing is known to be like it yet.");
     }),
   );
 }

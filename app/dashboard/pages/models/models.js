@@ -49,11 +49,13 @@ function versionTable({ models, active_version, schedule_held }, onChange) {
 
   const link = ({ version }) =>
     el("a.name", { href: href("models", version) }, `Version ${version}`);
+  const isRated = models.some((model) => model.ratings);
+  const [heading, score] = isRated ? ["RMSE", "rmse"] : ["Log loss", "log_loss"];
   const columns = [
     { heading: "Model", cell: link },
     { heading: "Trained", kind: "wide-only", cell: (model) => format.moment(model.created_at) },
     { heading: "Events", kind: "number wide-only", cell: (model) => format.count(model.events) },
-    { heading: "RMSE", kind: "number", cell: (model) => format.figure(model.validation.rmse) },
+    { heading, kind: "number", cell: (model) => format.figure(model.validation[score]) },
     { heading: "State", kind: "number", cell: action },
   ];
   const held = "After a rollback, scheduled runs wait until you retrain.";

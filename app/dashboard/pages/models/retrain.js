@@ -10,6 +10,7 @@ const POLL_MS = 300;
 const STAGES = {
   reading: "Reading the log",
   ratings: "Learning tastes and how they drift",
+  interest: "Training the interest filter",
   ranker: "Fitting the ranker",
   publishing: "Publishing",
 };

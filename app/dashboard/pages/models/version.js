@@ -2,29 +2,29 @@
 
 import { chart } from "../../charts/chart.js";
 import { signedBars } from "../../charts/meters.js";
-import { card, columns, empty, stack, tiles } from "../../ui/blocks.js";
+import { card, columns, stack, tiles } from "../../ui/blocks.js";
+import { button } from "../../ui/controls.js";
 import { el } from "../../ui/dom.js";
 import * as format from "../../ui/format.js";
 import { driftCard, variancesCard } from "./dynamics.js";
 
+const WEIGHTS_SHOWN = 20;
+
 export function versionDetails(model) {
-  const unrated = "This log had no ratings that differ, so only the ranker was learned.";
   const { ratings } = model;
+  const weights = weightsCard(model.ranker_weights);
   return [
     el("h2.divider", {}, `Version ${model.version}`),
-    validation(model),
-    columns(
-      ratings
-        ? stack(objectiveCard(model), driftCard(ratings))
-        : card({ title: "Tastes" }, empty(unrated)),
-      stack(ratings && variancesCard(ratings), weightsCard(model.ranker_weights)),
-    ),
+    tiles(...(ratings ? ratingTiles(model.validation) : []), ...listTiles(model)),
+    ratings
+      ? columns(stack(objectiveCard(model), driftCard(ratings)), stack(variancesCard(ratings), weights))
+      : weights,
   ];
 }
 
-function validation({ validation: held, events, users, training_s }) {
+function ratingTiles(held) {
   const none = "no ratings were held out";
-  return tiles(
+  return [
     [
       "Held-out RMSE",
       format.figure(held.rmse),
@@ -35,13 +35,20 @@ function validation({ validation: held, events, users, training_s }) {
       format.percent(held.coverage_90),
       held.ratings ? `of ${format.counted(held.ratings, "rating")}; the aim is 90%` : none,
     ],
-    ["Ranker's log loss", format.figure(held.log_loss), "on the choices it was fitted to"],
+  ];
+}
+
+function listTiles({ validation: { log_loss, interest_gain }, events, users, training_s }) {
+  const gain = "nats gained on a held-out event; with too little, it is left out";
+  return [
+    ["Ranker's log loss", format.figure(log_loss), "on the choices it was fitted to"],
+    interest_gain !== undefined && ["Interest filter", format.signed(interest_gain), gain],
     [
       "Events",
       format.count(events),
       `of ${format.counted(users, "user")}, in ${format.duration(training_s)}`,
     ],
-  );
+  ].filter(Boolean);
 }
 
 function objectiveCard({ objective, validation_iterations: split }) {
@@ -69,12 +76,22 @@ function objectiveCard({ objective, validation_iterations: split }) {
 function weightsCard(weights) {
   const entries = Object.entries(weights)
     .map(([name, weight]) => [format.sentence(name.replaceAll("_", " ")), weight])
-    .sort(([, a], [, b]) => b - a);
+    .sort(([, a], [, b]) => Math.abs(b) - Math.abs(a));
+  const bars = (count) => signedBars(entries.slice(0, count).sort(([, a], [, b]) => b - a));
+  const largest = bars(WEIGHTS_SHOWN);
+  const more = button(`Show all ${entries.length} features`, showAll, { className: "more" });
+
+  function showAll() {
+    largest.replaceWith(bars(entries.length));
+    more.remove();
+  }
+
   return card(
     {
       title: "The ranker's weights",
       hint: "What one unit of each feature adds to an item's log-odds, for the average user.",
     },
-    signedBars(entries),
+    largest,
+    entries.length > WEIGHTS_SHOWN && more,
   );
 }

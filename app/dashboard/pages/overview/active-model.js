@@ -30,11 +30,9 @@ function describe({ models, schedule_held }) {
     ["Serving", [link, schedule_held && ", rolled back"]],
     ["Trained", format.moment(model.created_at)],
     ["Learned from", format.counted(model.events, "event")],
-    [
+    rmse !== undefined && [
       "Held-out RMSE",
-      rmse === undefined
-        ? "none were held out"
-        : `${format.figure(rmse)}, against the mean's ${format.figure(baseline_rmse)}`,
+      `${format.figure(rmse)}, against the mean's ${format.figure(baseline_rmse)}`,
     ],
   );
 }

@@ -1,28 +1,46 @@
-// Events and live accuracy over time.
+// Events, and how well they were foreseen, over time.
 
+import { binned, binnedDays, spanS, sum } from "../../charts/bins.js";
 import { chart } from "../../charts/chart.js";
 import { card, columns, empty } from "../../ui/blocks.js";
 import * as format from "../../ui/format.js";
 
 const { DAY_S, HOUR_S } = format;
-const MAX_BARS = 120;
 const MAX_HOURLY_POINTS = 72;
 
 export function eventsCard(days) {
-  const widthDays = [1, 3, 7, 30, 90].find((n) => spanS(days) <= MAX_BARS * n * DAY_S) ?? 365;
-  const { x, groups } = binned(days, widthDays * DAY_S);
+  const { x, groups, period, formatX } = binnedDays(days);
   const values = groups.map((group) => sum(group, (day) => day.events));
-  const period = widthDays === 1 ? "day" : `${widthDays} days`;
   return card(
     { title: "Events over time", hint: `One bar for each ${period}, by the events' own times.` },
     chart({
       label: "Events over time",
       x,
       lines: [{ name: "Events", values, colour: "series-1", bars: true }],
-      formatX: (start) => `${period} from ${format.date(start)}`,
+      formatX,
       formatY: format.count,
       include: [0],
     }),
+  );
+}
+
+export function qualityCard(hours) {
+  const heading = {
+    title: "Live list quality",
+    hint: "How often an event's item was in that user's top 10 just before, on a sample of events.",
+  };
+  if (!hours.length) {
+    return card(heading, empty("No event has come by the API in 30 days. Imports are not scored."));
+  }
+  const { groups, axis } = liveBins(hours);
+  const rates = (name) => groups.map((group) => mean(group, (hour) => hour[name], "events"));
+  const lines = [
+    { name: "Personal list", values: rates("hit_rate"), colour: "series-1" },
+    { name: "Trending list", values: rates("trending_hit_rate"), colour: "muted", dashed: true },
+  ];
+  return card(
+    heading,
+    chart({ ...axis, label: heading.title, lines, formatY: format.percent, include: [0, 0.05] }),
   );
 }
 
@@ -40,12 +58,10 @@ export function liveCards(hours) {
     return columns(card(error, empty(none)), card(coverage, empty(none)));
   }
 
-  const isHourly = spanS(hours) <= MAX_HOURLY_POINTS * HOUR_S;
-  const { x, groups } = binned(hours, isHourly ? HOUR_S : DAY_S);
-  const axis = { x, formatX: isHourly ? format.moment : format.date, height: 200 };
+  const { groups, axis } = liveBins(hours);
   const rms = (name) =>
     groups.map((group) => (group.length ? Math.sqrt(mean(group, (h) => h[name] ** 2)) : null));
-  const covered = groups.map((group) => (group.length ? mean(group, (h) => h.coverage_90) : null));
+  const covered = groups.map((group) => mean(group, (h) => h.coverage_90));
 
   const errorChart = chart({
     ...axis,
@@ -61,7 +77,7 @@ export function liveCards(hours) {
     label: coverage.title,
     lines: [
       { name: "Covered", values: covered, colour: "series-3" },
-      { name: "Aim", values: x.map(() => 0.9), colour: "muted", dashed: true },
+      { name: "Aim", values: groups.map(() => 0.9), colour: "muted", dashed: true },
     ],
     formatY: format.percent,
     include: [0.75, 0.98],
@@ -69,19 +85,15 @@ export function liveCards(hours) {
   return columns(card(error, errorChart), card(coverage, coverageChart));
 }
 
-/** Evenly spaced bins, the empty ones included. */
-function binned(entries, widthS) {
-  const binOf = (entry) => Math.floor(format.seconds(entry.start) / widthS);
-  const first = binOf(entries[0]);
-  const groups = Array.from({ length: binOf(entries.at(-1)) - first + 1 }, () => []);
-  for (const entry of entries) groups[binOf(entry) - first].push(entry);
-  return { x: groups.map((_, n) => (first + n) * widthS), groups };
+/** By hour at first, and by day once there are many. */
+function liveBins(hours) {
+  const isHourly = spanS(hours) <= MAX_HOURLY_POINTS * HOUR_S;
+  const { x, groups } = binned(hours, isHourly ? HOUR_S : DAY_S);
+  return { groups, axis: { x, formatX: isHourly ? format.moment : format.date, height: 200 } };
 }
 
-const spanS = (entries) => format.seconds(entries.at(-1).start) - format.seconds(entries[0].start);
-const sum = (entries, value) => entries.reduce((total, entry) => total + value(entry), 0);
-
-/** Each hour counts in proportion to its number of ratings. */
-function mean(hours, value) {
-  return sum(hours, (hour) => hour.ratings * value(hour)) / sum(hours, (hour) => hour.ratings);
+/** Each hour counts in proportion to its field `size`. Null if there is nothing to count. */
+function mean(hours, value, size = "ratings") {
+  const total = sum(hours, (hour) => hour[size]);
+  return total ? sum(hours, (hour) => hour[size] * value(hour)) / total : null;
 }

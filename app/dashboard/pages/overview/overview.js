@@ -4,22 +4,30 @@ import { el } from "../../ui/dom.js";
 import * as format from "../../ui/format.js";
 import { panel } from "../../ui/panel.js";
 import { activeModelCard } from "./active-model.js";
-import { eventsCard, liveCards } from "./activity.js";
+import { eventsCard, liveCards, qualityCard } from "./activity.js";
 
 export function overviewPage() {
   const figures = panel(async () => {
-    const [stats, { days, hours }] = await Promise.all([api.stats(), api.activity()]);
+    const [stats, activity] = await Promise.all([api.stats(), api.activity()]);
     if (!stats.events) return firstSteps();
-    return [totals(stats), columns(eventsCard(days), activeModelCard()), liveCards(hours)];
+    const isRated = stats.rating_scale !== null;
+    return [
+      tiles(
+        ["Events", format.count(stats.events), "ratings, views and purchases"],
+        ["Users", format.count(stats.users), `and ${format.counted(stats.items, "item")}`],
+        ...(isRated ? errorTiles(stats.live_error) : qualityTiles(stats.list_quality)),
+      ),
+      columns(eventsCard(activity.days), qualityCard(activity.list_quality)),
+      isRated && liveCards(activity.hours),
+      activeModelCard(),
+    ];
   });
   return [pageHeading("Overview", "What has come in, and how well it was predicted."), figures];
 }
 
-function totals({ events, users, items, live_error: live }) {
+function errorTiles(live) {
   const waiting = "no live ratings in 24 hours";
-  return tiles(
-    ["Events", format.count(events), "ratings, views and purchases"],
-    ["Users", format.count(users), `and ${format.counted(items, "item")}`],
+  return [
     [
       "Live error, 24 hours",
       format.figure(live.rmse),
@@ -30,7 +38,19 @@ function totals({ events, users, items, live_error: live }) {
       format.percent(live.coverage_90),
       live.ratings ? `of ${format.counted(live.ratings, "rating")}; the aim is 90%` : waiting,
     ],
-  );
+  ];
+}
+
+function qualityTiles({ events, hit_rate, trending_hit_rate }) {
+  const note = (words) => (events ? words : "no live events in 24 hours");
+  return [
+    [
+      "In the user's top 10",
+      format.percent(hit_rate),
+      note(`of ${format.counted(events, "sampled event")} in 24 hours`),
+    ],
+    ["In the trending top 10", format.percent(trending_hit_rate), note("of the same events")],
+  ];
 }
 
 function firstSteps() {
@@ -50,7 +70,7 @@ function firstSteps() {
         "driftrec import ratings.csv\ndriftrec import-items items.csv\ndriftrec retrain",
       ),
       step("Send events as they happen. Add your key if one is set.", rating.join(" \\\n  ")),
-      step("Or look around on invented data first.", "driftrec demo --port 8001"),
+      step("Or look around on invented data first.", "driftrec demo --shop --port 8001"),
     ),
   );
 }

@@ -1,26 +1,43 @@
-// A user's current list. Rating an entry records a real event, and the list shows what moved.
+// A user's current list. Each of an entry's buttons records a real event, and the list shows what moved.
 
 import { api } from "../../api.js";
 import { intervalMeter } from "../../charts/meters.js";
 import { badge, card, empty, itemCell, nameOf } from "../../ui/blocks.js";
-import { button, select } from "../../ui/controls.js";
+import { button, form, select } from "../../ui/controls.js";
 import { el } from "../../ui/dom.js";
 import * as format from "../../ui/format.js";
 import { panel } from "../../ui/panel.js";
 import { toast } from "../../ui/toast.js";
 import { interval, ratingChoices } from "./ratings.js";
 
-const ORDERS = { relevance: "By relevance", rating: "By rating" };
+const ORDERS = { relevance: "By relevance", newest: "Newest first" };
+const TYPES_OFFERED = 3;
 
 /** `scale` is null while the log holds no rating. */
-export function listCard(userId, scale, onChange) {
-  const order = select(ORDERS, { ariaLabel: "Order of the list", hidden: !scale });
+export function listCard(userId, scale, eventTypes, onChange) {
+  const orders = scale ? { ...ORDERS, rating: "By rating" } : ORDERS;
+  const order = select(orders, { ariaLabel: "Order of the list" });
+  const expression = el("input.code", {
+    ariaLabel: "Filter",
+    placeholder: 'metadata.price < 50 && !("sale" in categories)',
+    spellcheck: false,
+  });
+  const choices = eventChoices(scale, eventTypes);
+  let filter;
   let shownIds = null;
 
   const list = panel(async () => {
-    const { items } = await api.recommendations(userId, { rank_by: order.value, metadata: true });
     const earlierIds = shownIds;
+    let items;
+    try {
+      const query = { rank_by: order.value, filter, metadata: true };
+      ({ items } = await api.recommendations(userId, query));
+    } catch (error) {
+      if (error.status !== 422) throw error;
+      return el("p.refusal", { role: "alert" }, error.message);
+    }
     shownIds = items.map((item) => item.item_id);
+    if (!items.length && filter) return empty("No item that is new to this user passes the filter.");
     if (!items.length) return empty("This user has had every item that is available.");
     return el(
       "ol.offers",
@@ -28,10 +45,13 @@ export function listCard(userId, scale, onChange) {
       items.map((item, place) => offer(item, place, earlierIds)),
     );
   });
-  order.onchange = () => {
+  order.onchange = askAgain;
+
+  function askAgain() {
+    filter = expression.value.trim() ? expression.value : undefined;
     shownIds = null;
-    list.refresh();
-  };
+    return list.refresh();
+  }
 
   function offer(item, place, earlierIds) {
     const moved = earlierIds && movement(earlierIds.indexOf(item.item_id), place);
@@ -40,14 +60,14 @@ export function listCard(userId, scale, onChange) {
       {},
       itemCell(item, item.boosted && badge("Boosted", "accent"), moved),
       scale && prediction(item, scale),
-      ratingButtons(item, place, scale, (rating) => record(item, rating)),
+      eventButtons(item, place, choices, (event) => record(item, event)),
     );
   }
 
-  async function record(item, rating) {
-    await api.record({ user_id: userId, item_id: item.item_id, rating });
+  async function record(item, { rating, type }) {
+    await api.record({ user_id: userId, item_id: item.item_id, rating, type });
     await Promise.all([list.refresh(), onChange()]);
-    const done = rating === null ? "Recorded" : `Gave ${format.plain(rating)} to`;
+    const done = rating === undefined ? "Recorded" : `Gave ${format.plain(rating)} to`;
     toast(
       el("span", {}, `${done} “${nameOf(item)}”.`),
       button("Undo", () => undo(item)),
@@ -63,8 +83,8 @@ export function listCard(userId, scale, onChange) {
 
   const hint = scale
     ? "Predicted ratings with 90% intervals. Rate one to see the list change."
-    : "Mark one as seen to see the list change.";
-  return card({ title: "Recommended now", hint, control: order }, list);
+    : "Record an event with one to see the list change.";
+  return card({ title: "Recommended now", hint, control: order }, form("Filter", askAgain, expression), list);
 }
 
 function movement(from, to) {
@@ -84,11 +104,16 @@ function prediction(item, scale) {
   );
 }
 
-function ratingButtons(item, place, scale, rate) {
-  const choice = (rating, n) =>
-    button(rating === null ? "Seen" : format.plain(rating), () => rate(rating), {
-      name: `rate-${place}-${n}`,
-    });
-  const choices = scale ? ratingChoices(scale) : [null];
-  return el("div.rate", { role: "group", ariaLabel: `Rate ${nameOf(item)}` }, choices.map(choice));
+/** Ratings, or else the commonest types of event. Each is `[label, event]`. */
+function eventChoices(scale, eventTypes) {
+  if (scale) return ratingChoices(scale).map((rating) => [format.plain(rating), { rating }]);
+  const commonest = eventTypes.slice(0, TYPES_OFFERED).map(({ type }) => [type, { type }]);
+  return commonest.length ? commonest : [["Seen", {}]];
+}
+
+function eventButtons(item, place, choices, record) {
+  const choice = ([label, event], n) =>
+    button(label, () => record(event), { name: `record-${place}-${n}` });
+  const group = { role: "group", ariaLabel: `Record an event with ${nameOf(item)}` };
+  return el("div.rate", group, choices.map(choice));
 }

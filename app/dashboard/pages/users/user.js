@@ -10,16 +10,12 @@ import { tasteCards } from "./taste.js";
 
 const HISTORY_COLUMNS = [
   { heading: "Item", cell: itemLink },
-  {
-    heading: "Rating",
-    kind: "number",
-    cell: (event) => (event.rating === null ? (event.type ?? "–") : format.plain(event.rating)),
-  },
+  { heading: "Event", kind: "number", cell: whatHappened },
   { heading: "When", kind: "number", cell: (event) => format.date(event.timestamp) },
 ];
 
 export async function userPage(userId) {
-  const [user, stats] = await Promise.all([orNull(api.user(userId)), api.stats()]);
+  const [user, stats, { event_types }] = await Promise.all([orNull(api.user(userId)), api.stats(), api.eventTypes()]);
   if (!user) {
     const back = el("a", { href: href("users") }, "Find a user");
     return [pageHeading(userId), empty("No user has this id.", back)];
@@ -42,7 +38,12 @@ export async function userPage(userId) {
     pageHeading(userId, summary),
     columns(
       taste,
-      stack(listCard(userId, stats.rating_scale, refresh), card({ title: "History" }, history)),
+      stack(listCard(userId, stats.rating_scale, event_types, refresh), card({ title: "History" }, history)),
     ),
   ];
+}
+
+function whatHappened({ type, rating }) {
+  const parts = [type, rating === null ? null : format.plain(rating)];
+  return parts.filter(Boolean).join(" · ") || "–";
 }
