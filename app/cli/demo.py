@@ -8,6 +8,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Annotated
 
 import typer
 
@@ -20,39 +21,42 @@ _POLL_S = 0.05
 
 
 @commands.command()
-def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+def demo(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    shop: Annotated[
+        bool, typer.Option("--shop", help="Invent a shop, with purchases and an experiment.")
+    ] = False,
+) -> None:
     """Invent films and users whose tastes drift, train on them, and serve.
 
     It uses a scratch database, which is removed at exit, and never opens yours.
     """
     from app.api import server
-    from app.demo.prepare import demo_settings, prepare
+    from app.demo.prepare import demo_settings, prepare_films, prepare_shop
     from app.domain.values import system_clock
     from app.settings import Settings
 
+    prepare, tour = (prepare_shop, _shop_tour) if shop else (prepare_films, _film_tour)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that the folder is still removed
     with TemporaryDirectory(prefix="driftrec-demo-") as folder:
         settings = demo_settings(Settings.load(), Path(folder))
-        print("Preparing the demo. A first run also compiles the model's code.", file=sys.stderr)
+        print("Preparing the demo.", file=sys.stderr)
         with progress_bar() as progress:
-            prepare(settings, system_clock, progress)
+            prepare(settings, system_clock(), progress)
 
         def announce(url: str) -> None:
-            arguments = url, settings.has_keys
-            threading.Thread(target=_welcome, args=arguments, daemon=True).start()
+            curl = 'curl -H "X-API-Key: $DRIFTREC_ADMIN_KEY"' if settings.has_keys else "curl"
+            threading.Thread(target=_welcome, args=(url, tour(url, curl)), daemon=True).start()
 
         server.serve(settings, host=host, port=port, announce=announce)
 
 
-def _welcome(url: str, needs_key: bool) -> None:
+def _film_tour(url: str, curl: str) -> str:
     from app.demo.viewers import CONVERT, NEW_LOVE, OLD_LOVE
 
-    while not _is_ready(url):
-        time.sleep(_POLL_S)
-    curl = 'curl -H "X-API-Key: $DRIFTREC_ADMIN_KEY"' if needs_key else "curl"
     rating = json.dumps({"user_id": "you", "item_id": "m001", "rating": 5})
-    print(
-        f"""
+    return f"""
 Open {url}/#/users/{CONVERT}
 to meet a user who has turned from {OLD_LOVE.lower()} to {NEW_LOVE.lower()}.
 
@@ -61,10 +65,32 @@ Or ask for their list, rate a film as a new user, and ask for your own list:
   {curl} '{url}/v1/users/{CONVERT}/recommendations?k=3'
   {curl} {url}/v1/ratings -H 'Content-Type: application/json' -d '{rating}'
   {curl} '{url}/v1/users/you/recommendations?k=3'
+"""
 
-The API is described at {url}/docs. Ctrl-C ends the demo and removes its data.""",
-        flush=True,
-    )
+
+def _shop_tour(url: str, curl: str) -> str:
+    from app.demo.shoppers import NEW_HOBBY, OLD_HOBBY, REGULAR
+
+    cheap = "-G --data-urlencode 'filter=metadata.price < 20'"
+    view = json.dumps({"user_id": "you", "item_id": "p001", "type": "view"})
+    return f"""
+Open {url}/#/users/{REGULAR}
+to meet a shopper who has turned from {OLD_HOBBY.lower()} to the {NEW_HOBBY.lower()},
+and {url}/#/experiments to see what personal lists are worth.
+
+Or ask for their list under a price, view a product as a new user, and ask for your own list:
+
+  {curl} '{url}/v1/users/{REGULAR}/recommendations?k=3' {cheap}
+  {curl} {url}/v1/ratings -H 'Content-Type: application/json' -d '{view}'
+  {curl} '{url}/v1/users/you/recommendations?k=3'
+"""
+
+
+def _welcome(url: str, tour: str) -> None:
+    while not _is_ready(url):
+        time.sleep(_POLL_S)
+    ending = f"The API is described at {url}/docs. Ctrl-C ends the demo and removes its data."
+    print(f"{tour}\n{ending}", flush=True)
 
 
 def _is_ready(url: str) -> bool:

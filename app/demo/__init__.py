@@ -1,1 +1,1 @@
-"""An invented film service, for `driftrec demo`."""
+"""An invented film service and an invented shop, for `driftrec demo`."""

@@ -246,7 +246,7 @@ def test_a_new_installation_says_what_to_do(open_tab, tmp_path):
         tab.visit()
         expect(tab.card("Active model")).to_contain_text("Nothing is trained yet")
         tab.visit("users", "ann")
-        expect(tab.card("Taste over time")).to_contain_text("this user has given none")
+        expect(tab.card("Taste over time")).to_contain_text("No model has learned tastes yet")
         tab.button("Seen").click()
         expect(tab.card("Recommended now")).to_contain_text("has had every item")
         expect(tab.toast).to_contain_text("Recorded “jam”")

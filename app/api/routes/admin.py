@@ -101,9 +101,9 @@ def activate_model(service: TheService, version: Serial) -> VersionView:
 
 
 @routes.add("GET", "/v1/admin/factors")
-def get_factors(service: TheService, source: SourceQuery = None) -> Factors:
+def get_factors(service: TheService, query: Annotated[SourceQuery, Query()]) -> Factors:
     """What the active model's factors mean: the items at their ends, and each category's place."""
-    return factors.describe(service, source)
+    return factors.describe(service, query.source)
 
 
 @routes.add("GET", "/v1/admin/stats")

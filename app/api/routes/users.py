@@ -16,20 +16,21 @@ from app.service.tastes import Source, Trajectory, UserState
 
 routes = Routes("Users", Access.API)
 
-_SOURCE_MEANING = (
-    "The taste that `ratings` show, or that all `events` show. By default the first, unless the "
-    "log has no rating."
-)
-SourceQuery = Annotated[Source | None, Query(description=_SOURCE_MEANING)]
+
+class SourceQuery(Input):
+    source: Source | None = Field(
+        None,
+        description="The taste that `ratings` show, or that all `events` show. By default the "
+        "first, unless the log has no rating.",
+    )
 
 
 class UsersQuery(PageQuery):
     q: Text = Field("", description="Only users whose ids begin with this.")
 
 
-class TrajectoryQuery(Input):
+class TrajectoryQuery(SourceQuery):
     limit: int = Field(500, ge=1, le=5000, description="A longer trajectory is thinned evenly.")
-    source: Source | None = Field(None, description=_SOURCE_MEANING)
 
 
 class EventsQuery(Input):
@@ -50,9 +51,11 @@ def list_users(service: TheService, query: Annotated[UsersQuery, Query()]) -> Us
 
 
 @routes.add("GET", "/v1/users/{user_id}", quick=True)
-def get_user(service: TheService, user_id: TextId, source: SourceQuery = None) -> UserState:
+def get_user(
+    service: TheService, user_id: TextId, query: Annotated[SourceQuery, Query()]
+) -> UserState:
     """The user's filtered mean and covariance."""
-    return tastes.state(service, user_id, source=source)
+    return tastes.state(service, user_id, source=query.source)
 
 
 @routes.add("GET", "/v1/users/{user_id}/trajectory")

@@ -7,6 +7,7 @@ import * as format from "../../ui/format.js";
 
 const { DAY_S, HOUR_S } = format;
 const MAX_HOURLY_POINTS = 72;
+const ENOUGH_FOR_A_POINT = 30;
 
 export function eventsCard(days) {
   const { x, groups, period, formatX } = binnedDays(days);
@@ -32,7 +33,7 @@ export function qualityCard(hours) {
   if (!hours.length) {
     return card(heading, empty("No event has come by the API in 30 days. Imports are not scored."));
   }
-  const { groups, axis } = liveBins(hours);
+  const { groups, axis } = liveBins(hours, "events");
   const rates = (name) => groups.map((group) => mean(group, (hour) => hour[name], "events"));
   const lines = [
     { name: "Personal list", values: rates("hit_rate"), colour: "series-1" },
@@ -58,7 +59,7 @@ export function liveCards(hours) {
     return columns(card(error, empty(none)), card(coverage, empty(none)));
   }
 
-  const { groups, axis } = liveBins(hours);
+  const { groups, axis } = liveBins(hours, "ratings");
   const rms = (name) =>
     groups.map((group) => (group.length ? Math.sqrt(mean(group, (h) => h[name] ** 2)) : null));
   const covered = groups.map((group) => mean(group, (h) => h.coverage_90));
@@ -85,10 +86,12 @@ export function liveCards(hours) {
   return columns(card(error, errorChart), card(coverage, coverageChart));
 }
 
-/** By hour at first, and by day once there are many. */
-function liveBins(hours) {
-  const isHourly = spanS(hours) <= MAX_HOURLY_POINTS * HOUR_S;
-  const { x, groups } = binned(hours, isHourly ? HOUR_S : DAY_S);
+/** By hour at first, then by day, or by three days if the field `size` is small on most. */
+function liveBins(hours, size) {
+  const span = spanS(hours);
+  const isSparse = sum(hours, (hour) => hour[size]) < (ENOUGH_FOR_A_POINT * span) / DAY_S;
+  const isHourly = span <= MAX_HOURLY_POINTS * HOUR_S;
+  const { x, groups } = binned(hours, isHourly ? HOUR_S : (isSparse ? 3 : 1) * DAY_S);
   return { groups, axis: { x, formatX: isHourly ? format.moment : format.date, height: 200 } };
 }
 
