@@ -96,9 +96,9 @@ class Routes:
         return Call("GET /v1/users", query=options, entries="users")
 
     @method
-    def get_user(self, user_id: Id) -> Call[s.UserState]:
+    def get_user(self, user_id: Id, **options: Unpack[s.GetUserOptions]) -> Call[s.UserState]:
         """The user's filtered mean and covariance."""
-        return Call("GET /v1/users/{}", (user_id,))
+        return Call("GET /v1/users/{}", (user_id,), options)
 
     @method
     def get_trajectory(
@@ -206,9 +206,9 @@ class Routes:
         return Call("POST /v1/admin/models/{}/activate", (version,))
 
     @method
-    def get_factors(self) -> Call[s.Factors]:
+    def get_factors(self, **options: Unpack[s.GetFactorsOptions]) -> Call[s.Factors]:
         """What the active model's factors mean."""
-        return Call("GET /v1/admin/factors")
+        return Call("GET /v1/admin/factors", (), options)
 
     @method
     def list_event_types(self) -> Call[s.EventTypes]:

@@ -161,6 +161,7 @@ class ExportItemsOptions(TypedDict, total=False):
 
 class Factor(TypedDict):
     name: str
+    origin: float
     spread: float
     low: list[Example]
     high: list[Example]
@@ -168,8 +169,13 @@ class Factor(TypedDict):
 
 class Factors(TypedDict):
     model_version: int
+    source: Literal["ratings", "events"]
     factors: list[Factor]
     categories: list[Category]
+
+
+class GetFactorsOptions(TypedDict, total=False):
+    source: Literal["ratings", "events"] | None
 
 
 class GetOutcomesOptions(TypedDict, total=False):
@@ -178,7 +184,12 @@ class GetOutcomesOptions(TypedDict, total=False):
 
 
 class GetTrajectoryOptions(TypedDict, total=False):
+    source: Literal["ratings", "events"] | None
     limit: int
+
+
+class GetUserOptions(TypedDict, total=False):
+    source: Literal["ratings", "events"] | None
 
 
 class Health(TypedDict):
@@ -655,6 +666,7 @@ class Stats(TypedDict):
 class Trajectory(TypedDict):
     user_id: str
     model_version: int
+    source: Literal["ratings", "events"]
     components: list[str]
     points: list[Point]
 
@@ -680,6 +692,7 @@ class UserState(TypedDict):
     event_count: int
     last_event_at: str
     model_version: int
+    source: Literal["ratings", "events"]
     timestamp: str | None
     components: list[str]
     mean: list[float]

@@ -2,25 +2,17 @@
 request to another host."""
 
 import re
-from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect
 
 from app.demo.viewers import CONVERT, NEW_LOVE, OLD_LOVE
 from tests.client import path
-from tests.dashboard.browser import Tab, chromium
+from tests.dashboard.browser import Tab
 from tests.servers import serving
 
 ADMIN_KEY, API_KEY = "the-admin-key", "the-api-key"
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-# Of the module, not the session: Playwright keeps an event loop running in this thread.
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")
@@ -39,12 +31,6 @@ def call(demo):
             return response.raise_for_status().json()
 
         yield call
-
-
-@pytest.fixture
-def open_tab(browser):
-    with ExitStack() as tabs:
-        yield lambda server: tabs.enter_context(Tab(browser, server.url).without_faults())
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +82,7 @@ def test_the_overview_shows_the_figures_of_the_api(tab, call):
     tab.visit()
     expected = [f"{stats['events']:,}", str(stats["users"]), f"{live['rmse']:#.3g}"]
     expect(tab.page.locator(".tiles dt + dd")).to_contain_text(expected)
-    expect(tab.page.locator("canvas")).to_have_count(3)
+    expect(tab.page.locator("canvas")).to_have_count(4)
 
 
 def test_the_arrow_keys_read_a_change_of_taste_off_the_chart(tab):
@@ -236,6 +222,9 @@ def test_a_new_installation_says_what_to_do(open_tab, tmp_path):
         for name, words in [
             ("Users", "Users appear with their first event"),
             ("Items", "driftrec import-items"),
+            ("Event types", "No event has a type yet"),
+            ("Outcomes", "No impressions yet"),
+            ("Experiments", "No experiment is running"),
             ("Models", "No model has been trained yet"),
         ]:
             tab.link(name).click()
