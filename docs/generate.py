@@ -1,4 +1,7 @@
-"""Writes the reference pages from the code. `make docs` runs it, and a stale page fails a test."""
+"""Writes the reference pages and the client's types from the code.
+
+`make docs` runs it, and a stale file fails a test.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -109,6 +112,7 @@ def facts(operation: Any, schemas: Any) -> Iterator[str]:
 
     access = operation["x-access"]
     yield f"- Key: {'none' if access == 'public' else access.replace('api', 'API')}"
+    yield f"- Client method: `{operation['operationId']}`"
     if query := query_of(operation):
         yield "- Query: " + ", ".join(f"`{each['name']}`" for each in query)
     if body := fields(operation.get("requestBody")):

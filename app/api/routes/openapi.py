@@ -1,8 +1,9 @@
-"""The OpenAPI page. Its script and styles come from an installed package, not from a CDN."""
+"""The OpenAPI document and its page, whose files come from an installed package, not a CDN."""
 
 from importlib.resources import files
-from typing import Literal
+from typing import Any, Literal
 
+import orjson
 from fastapi import Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse
@@ -22,10 +23,43 @@ _SECURITY_SCHEMES = {
 
 @routes.add("GET", "/openapi.json", include_in_schema=False)
 def get_schema(request: Request) -> Response:
-    schema = request.app.openapi()
-    schema["components"]["securitySchemes"] = _SECURITY_SCHEMES
+    document = _for_generators(request.app.openapi())
     prefix = path_prefix(request)
-    return json_response({**schema, "servers": [{"url": prefix}]} if prefix else schema)
+    return json_response({**document, "servers": [{"url": prefix}]} if prefix else document)
+
+
+def _for_generators(original: dict[str, Any]) -> dict[str, Any]:
+    """A copy of FastAPI's document, less what makes a generated client wrong or awkward."""
+    document: dict[str, Any] = orjson.loads(orjson.dumps(original))
+    document["components"]["securitySchemes"] = _SECURITY_SCHEMES
+    for schema in document["components"]["schemas"].values():
+        for field in schema.get("properties", {}).values():
+            _tidy(field)
+            # Generators make a field with a default required, or always send it. Sent in a
+            # variant's options, it would replace the option of every request.
+            if (default := field.pop("default", None)) not in (None, []):
+                _add_sentence(field, f"By default `{orjson.dumps(default).decode()}`.")
+    for operation in (each for path in document["paths"].values() for each in path.values()):
+        for parameter in operation.get("parameters", []):
+            _tidy(parameter["schema"])
+        for response in operation["responses"].values():
+            for content in response.get("content", {}).values():
+                content.setdefault("schema", {"type": "string"})  # CSV and JSON Lines
+    return document
+
+
+def _tidy(field: dict[str, Any]) -> None:
+    """Drop the title, of which generators make a class, and flatten a union of unions."""
+    field.pop("title", None)
+    if members := field.get("anyOf"):
+        field["anyOf"] = [each for member in members for each in member.get("anyOf", [member])]
+        for member in members:
+            if "anyOf" in member and "description" in member:
+                _add_sentence(field, member["description"])
+
+
+def _add_sentence(field: dict[str, Any], sentence: str) -> None:
+    field["description"] = f"{field.get('description', '')} {sentence}".lstrip()
 
 
 @routes.add("GET", "/docs", include_in_schema=False)
