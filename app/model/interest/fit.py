@@ -3,6 +3,7 @@
 The caller limits BLAS to one thread, since training brings its own.
 """
 
+import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -82,6 +83,8 @@ def fit_interest(
         return finish(nothing, nothing)
     examples = Examples(log.where(early), marks[early], values[early], item_count)
     if start is not None and _can_resume(start, log, cut_us):
+        # With one seed for all, run after run would draw the same few windows and overfit them.
+        rng = np.random.default_rng([seed, zlib.crc32(start.biases.tobytes())])
         weights, holdout = resumed_weights(start, examples.counts, rng), None
         growth = max(0.0, 1 - start.events / np.count_nonzero(early))
         head_share = WARM_HEAD_SHARE + growth * (HEAD_SHARE - WARM_HEAD_SHARE)
