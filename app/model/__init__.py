@@ -1,1 +1,1 @@
-"""The mathematics: arrays in, arrays out. docs/model.md maps the symbols of the paper to names."""
+"""The mathematics: arrays in, arrays out. docs/glossary.md has the paper's symbols."""
