@@ -71,7 +71,7 @@ def test_wrk_sends_distinct_ratings_and_reports_refusals(tmp_path):
         with pytest.raises(BenchmarkError, match="requests failed"):
             load.send(server, requests, from_s=END_S, duration_s=1, pause_s=0.1)
     with closing(sqlite3.connect(tmp_path / "bare.db")) as database:
-        times_s = [time_s for (time_s,) in database.execute("SELECT timestamp FROM ratings")]
+        times_s = [time_s for (time_s,) in database.execute("SELECT timestamp FROM bare")]
     assert len(set(times_s)) == len(times_s) > 0
 
 

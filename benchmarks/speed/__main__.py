@@ -46,6 +46,7 @@ HTTP: dict[str, Callable[[Deployment], Iterable[Line]]] = {
     "lists": serving.lists,
     "ratings": serving.ratings,
     "history": serving.long_history,
+    "late": serving.late_rating,
     "p99": serving.tail_latency,
 }
 DATABASES = {"sqlite": on_sqlite, "postgres": on_postgres}

@@ -52,7 +52,7 @@ def importing(bench: Bench) -> Iterator[Line]:
         inserts_s.append(_insert(rows, bench.new_path(".db")))
     took_s, peak = map(median, zip(*imports, strict=True))
     beside = "`executemany` of the same rows"
-    yield Row("`driftrec import`", beside, took_s, median(inserts_s), "s", Target("at most", 4))
+    yield Row("`driftrec import`", beside, took_s, median(inserts_s), "s", Target("at most", 2))
     _, half = bench.load(bench.write_log(replace(bench.world, ratings=len(rows) // 2)))
     beside = "a file half as long"
     yield Row("its peak memory", beside, peak, half.peak_bytes, "B", Target("at most", 1.1))

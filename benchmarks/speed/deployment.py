@@ -141,7 +141,8 @@ def postgres_schema() -> Iterator[str]:
 
 @contextmanager
 def _deployed(bench: Bench, url: str) -> Iterator[Deployment]:
-    bare_command = sys.executable, "-m", "benchmarks.speed.bare", str(bench.new_path(".db"))
+    bare_database = str(bench.new_path(".db")) if url.startswith("sqlite") else url
+    bare_command = sys.executable, "-m", "benchmarks.speed.bare", bare_database
     with (
         serving(*DRIFTREC, "serve", cwd=bench.scratch, database_url=url) as server,
         serving(*bare_command, cwd=bench.scratch) as bare,

@@ -1,20 +1,23 @@
 """The HTTP rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from app.domain.batches import batched
 from benchmarks.speed.deployment import Deployment
 from benchmarks.speed.load import CONNECTIONS
 from benchmarks.speed.processes import request
 from benchmarks.speed.table import Line, Row, Target
 from benchmarks.speed.timing import medians, seconds
-from benchmarks.speed.world import START_S, YEAR_S
+from benchmarks.speed.world import END_S, START_S
 
 _BURST_S, _QUIET_S, _LONGEST_RETRAIN_S = 2, 5, 600
 _LONG_HISTORY, _SHORT_HISTORY, _SHORT_USERS = 10_000, 20, 101
+_LONGEST_HISTORY, _LATE_RATINGS, _BATCH = 100_000, 200, 10_000
+_Rating = Callable[[str, int], dict[str, object]]
 
 
 def lists(on: Deployment) -> Iterator[Line]:
@@ -24,9 +27,12 @@ def lists(on: Deployment) -> Iterator[Line]:
 
 
 def ratings(on: Deployment) -> Iterator[Line]:
-    work, beside = f"`POST /v1/ratings`, {on.name}", "a FastAPI route that commits a row to SQLite"
+    work, beside = (
+        f"`POST /v1/ratings`, {on.name}",
+        f"a FastAPI route that commits a row to {on.name}",
+    )
     ours, bare = _rates(on, on.ratings, on.ratings)
-    yield Row(work, beside, ours, bare, "/s", on.target(Target("at least", 1)))
+    yield Row(work, beside, ours, bare, "/s", Target("at least", 1))
 
 
 def _rates(on: Deployment, ours: Path, bare: Path) -> list[float]:
@@ -40,17 +46,9 @@ def _rates(on: Deployment, ours: Path, bare: Path) -> list[float]:
 
 def long_history(on: Deployment) -> Iterator[Line]:
     """One request at a time. Each short history is used once, so that it stays short."""
-    random, items = np.random.default_rng(0), on.bench.world.year().item
-
-    def rating(user_id: str, time_s: int) -> dict[str, object]:
-        item_id, stars = f"i{random.choice(items)}", int(random.integers(1, 6))
-        return {"user_id": user_id, "item_id": item_id, "rating": stars, "timestamp": time_s}
-
-    shorts = [f"short{n}" for n in range(_SHORT_USERS)]
-    for user_ids, length in ((["long"], _LONG_HISTORY), (shorts, _SHORT_HISTORY)):
-        times_s = range(START_S, START_S + YEAR_S, YEAR_S // length)[:length]
-        batch = [rating(user_id, time_s) for user_id in user_ids for time_s in times_s]
-        on.server.ask("POST", "/v1/ratings/batch", {"ratings": batch})
+    rating, shorts = _random_ratings(on), [f"short{n}" for n in range(_SHORT_USERS)]
+    _tell_histories(on, rating, ["long"], _LONG_HISTORY)
+    _tell_histories(on, rating, shorts, _SHORT_HISTORY)
 
     now_s, took_s = next(on.moments_s), []
     with on.server.connect() as connection:
@@ -65,6 +63,37 @@ def long_history(on: Deployment) -> Iterator[Line]:
         work = f"{route} for a user with {_LONG_HISTORY:,} events, {on.name}"
         beside = f"a user with {_SHORT_HISTORY}"
         yield Row(work, beside, long_s, short_s, "s", on.target(Target("at most", 3)))
+
+
+def late_rating(on: Deployment) -> Iterator[Line]:
+    """One request at a time. These are means, so that the moves of the checkpoint count."""
+    rating, length = _random_ratings(on), round(_LONGEST_HISTORY * on.bench.scale)
+    _tell_histories(on, rating, ["longest"], length)
+    now_s, took_s = next(on.moments_s), []
+    with on.server.connect() as connection:
+        post = partial(request, connection, "POST", "/v1/ratings")
+        for time_s in range(now_s, now_s + 2 * _LATE_RATINGS, 2):
+            took_s += [seconds(partial(post, rating("longest", time_s - late))) for late in (0, 1)]
+    in_order_s, late_s = np.reshape(took_s, (-1, 2)).mean(axis=0)
+    work = f"a rating one second late for a user with {length:,} events, {on.name}"
+    yield Row(work, "one in order", late_s, in_order_s, "s", Target("at most", 3))
+
+
+def _random_ratings(on: Deployment) -> _Rating:
+    random, items = np.random.default_rng(0), on.bench.world.year().item
+
+    def rating(user_id: str, time_s: int) -> dict[str, object]:
+        item_id, stars = f"i{items[random.integers(len(items))]}", int(random.integers(1, 6))
+        return {"user_id": user_id, "item_id": item_id, "rating": stars, "timestamp": time_s}
+
+    return rating
+
+
+def _tell_histories(on: Deployment, rating: _Rating, user_ids: list[str], length: int) -> None:
+    times_s = np.linspace(START_S, END_S, length, endpoint=False, dtype=int).tolist()
+    given = (rating(user_id, time_s) for user_id in user_ids for time_s in times_s)
+    for batch in batched(given, _BATCH):
+        on.server.ask("POST", "/v1/ratings/batch", {"ratings": batch})
 
 
 def tail_latency(on: Deployment) -> Iterator[Line]:
