@@ -86,7 +86,7 @@ class Tab:
 
     @property
     def offers(self):
-        return self.card("Recommended now").get_by_role("link")
+        return self.card("Recommended now").locator(".item").get_by_role("link")
 
     @property
     def toast(self):

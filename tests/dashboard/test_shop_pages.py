@@ -81,6 +81,17 @@ def test_a_filter_narrows_the_list_and_a_wrong_one_is_explained(tab, read):
     tab.forgive("422")
 
 
+def test_each_entry_names_the_items_behind_it(tab, read):
+    entries = read("users", REGULAR, "recommendations", explain=True)["items"]
+    causes = [own["title"] for entry in entries for own in entry["because"]]
+    assert causes
+    tab.visit("users", REGULAR)
+    links = tab.page.locator(".reason").get_by_role("link")
+    expect(links).to_have_text(causes)
+    links.first.click()
+    expect(tab.title).to_have_text(causes[0])
+
+
 def test_outcomes_show_the_figures_of_the_api(tab, read):
     outcomes = read("admin", "outcomes")
     tab.visit("outcomes")

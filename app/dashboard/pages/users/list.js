@@ -2,7 +2,7 @@
 
 import { api } from "../../api.js";
 import { intervalMeter } from "../../charts/meters.js";
-import { badge, card, empty, itemCell, nameOf } from "../../ui/blocks.js";
+import { badge, card, empty, itemCell, itemLink, nameOf } from "../../ui/blocks.js";
 import { button, form, select } from "../../ui/controls.js";
 import { el } from "../../ui/dom.js";
 import * as format from "../../ui/format.js";
@@ -12,6 +12,7 @@ import { interval, ratingChoices } from "./ratings.js";
 
 const ORDERS = { relevance: "By relevance", newest: "Newest first" };
 const TYPES_OFFERED = 3;
+const REASONS = { new: "New in the catalogue", trending: "Trending", well_rated: "Well rated" };
 
 /** `scale` is null while the log holds no rating. */
 export function listCard(userId, scale, eventTypes, onChange) {
@@ -30,7 +31,7 @@ export function listCard(userId, scale, eventTypes, onChange) {
     const earlierIds = shownIds;
     let items;
     try {
-      const query = { rank_by: order.value, filter, metadata: true };
+      const query = { rank_by: order.value, filter, metadata: true, explain: true };
       ({ items } = await api.recommendations(userId, query));
     } catch (error) {
       if (error.status !== 422) throw error;
@@ -61,6 +62,7 @@ export function listCard(userId, scale, eventTypes, onChange) {
       itemCell(item, item.boosted && badge("Boosted", "accent"), moved),
       scale && prediction(item, scale),
       eventButtons(item, place, choices, (event) => record(item, event)),
+      reason(item),
     );
   }
 
@@ -85,6 +87,12 @@ export function listCard(userId, scale, eventTypes, onChange) {
     ? "Predicted ratings with 90% intervals. Rate one to see the list change."
     : "Record an event with one to see the list change.";
   return card({ title: "Recommended now", hint, control: order }, form("Filter", askAgain, expression), list);
+}
+
+function reason({ reason: word, because }) {
+  const links = because.map((own, n) => [n ? ", " : " ", itemLink(own)]);
+  const lead = [REASONS[word], links.length && "Because of"].filter(Boolean).join(" · ");
+  return el("p.hint.reason", {}, lead, links);
 }
 
 function movement(from, to) {
