@@ -1,5 +1,6 @@
 """Commands that import and export."""
 
+import gc
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -64,6 +65,7 @@ def import_events(file: File, dry_run: DryRun = False, **options: Any) -> None:
     """Import ratings and other events. Importing a file again changes nothing."""
     from app.service.admin import transfer
 
+    gc.set_threshold(1_000_000)  # its many rows form no cycles, and each collection walks them
     report = _import(transfer.import_events, file, dry_run, options)
     _print(report, "events", ("recorded", "duplicate", "replaced"))
 

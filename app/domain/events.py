@@ -3,6 +3,9 @@
 from hashlib import blake2b
 from typing import NamedTuple
 
+_HASH = blake2b(digest_size=8)
+"""Copying it takes half as long as making another."""
+
 
 class Event(NamedTuple):
     """A rating, or without one a view, play or purchase."""
@@ -28,4 +31,6 @@ def event_key(event: Event, arrival_us: int) -> int:
     else:
         time_us = arrival_us if event.time_us is None else event.time_us
         identity = f"{event.item_id}\0{event.type or ''}\0{time_us}"
-    return int.from_bytes(blake2b(identity.encode(), digest_size=8).digest(), signed=True)
+    hashed = _HASH.copy()
+    hashed.update(identity.encode())
+    return int.from_bytes(hashed.digest(), signed=True)

@@ -1,7 +1,7 @@
 """Keeps and sorts more records than fit in memory, in temporary files."""
 
-import heapq
 import marshal
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import repeat
@@ -23,15 +23,31 @@ def sorted_on_disk(records: Iterable[R], kind: type[R], key: Callable[[R], Any])
             run.sort(key=key)
             runs.append(file := files.enter_context(TemporaryFile()))
             write_records(file, map(tuple, run))
-        restored = (map(tuple.__new__, repeat(kind), read_records(file)) for file in runs)
-        yield from heapq.merge(*restored, key=key)
+        for block in _merged([_read_blocks(file) for file in runs], key):
+            yield from map(tuple.__new__, repeat(kind), block)
+
+
+def _merged(runs: list[Iterator[list[Any]]], key: Callable[[Any], Any]) -> Iterator[list[Any]]:
+    """Like `heapq.merge`, but a block at a time, which leaves the comparisons to `list.sort`."""
+    blocks = [next(run) for run in runs]
+    while blocks:
+        bound, first = min((key(block[-1]), n) for n, block in enumerate(blocks))
+        taken = []
+        for n, block in enumerate(blocks):  # an earlier run may still hold the bound itself
+            end = (bisect_right if n <= first else bisect_left)(block, bound, key=key)
+            taken += block[:end]
+            del block[:end]
+        yield sorted(taken, key=key)
+        blocks[first] = next(runs[first], [])
+        if not blocks[first]:
+            del blocks[first], runs[first]
 
 
 def write_records(file: IO[bytes], records: Iterable[Any]) -> int:
     """Write values of built-in types for `read_records`, and return their number."""
     count = 0
     for block in batched(records, _BLOCK_RECORDS):
-        data = marshal.dumps(block)
+        data = marshal.dumps(block, 2)  # later versions spend time looking for shared values
         file.write(len(data).to_bytes(4) + data)
         count += len(block)
     file.flush()
@@ -39,6 +55,11 @@ def write_records(file: IO[bytes], records: Iterable[Any]) -> int:
 
 
 def read_records(file: IO[bytes]) -> Iterator[Any]:
+    for block in _read_blocks(file):
+        yield from block
+
+
+def _read_blocks(file: IO[bytes]) -> Iterator[list[Any]]:
     file.seek(0)
     while size := int.from_bytes(file.read(4)):
-        yield from marshal.loads(file.read(size))
+        yield marshal.loads(file.read(size))

@@ -136,6 +136,26 @@ def count_votes(
     return votes
 
 
+def latest_rating(stored: bytes, item: int) -> float | None:
+    """The `rating` of the item's entry in a stored history, without decoding the rest of it.
+
+    None if the user has not had the item, and infinity if its entry is forgotten.
+    """
+    types, entries, profile, count = _SIZES.unpack_from(stored)
+    entries_end = _HEADER_BYTES + 8 * types + _ENTRY_BYTES * entries
+    start, wanted = entries_end + 4 * profile, item.to_bytes(4, "little")
+    at = stored.rfind(wanted, start, start + 4 * count)
+    while at >= 0 and (at - start) % 4:  # the end of one number and the start of the next
+        at = stored.rfind(wanted, start, at + 3)
+    if at < 0:
+        return None
+    from_end = count - (at - start) // 4
+    if from_end > entries:
+        return np.inf
+    entry = np.frombuffer(stored, ENTRY, 1, entries_end - _ENTRY_BYTES * from_end)
+    return float(entry["rating"][0])
+
+
 @cache
 def _empty_bytes(dimensions: int) -> bytes:
     return UserHistory.empty(dimensions).to_bytes()

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterable, Sequence
 from operator import attrgetter
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, select
 
 from app.store.database import Transaction
+from app.store.insert import Insert
 from app.store.query import Query, among
 from app.store.tables import checkpoints
 from app.store.users import User
@@ -13,7 +14,7 @@ from app.store.users import User
 _FIELDS = checkpoints.c.keys()
 _OF_USERS = among(checkpoints.c.user_id, "ids")
 _MANY = Query(select(checkpoints).where(_OF_USERS))
-_INSERT = Query(insert(checkpoints))
+_SAVE = Insert(checkpoints, "replace")
 _DELETE = Query(delete(checkpoints).where(_OF_USERS))
 
 
@@ -25,6 +26,6 @@ def get_many(tx: Transaction, user_ids: Collection[str]) -> list[User]:
 
 def replace(tx: Transaction, outdated: Iterable[str], new: Sequence[User]) -> None:
     """Delete the checkpoints of the `outdated` users, and store these."""
-    if user_ids := {*outdated, *(user.user_id for user in new)}:
-        tx.run(_DELETE, ids=list(user_ids))
-        tx.run_each(_INSERT, list(map(attrgetter(*_FIELDS), new)))
+    if gone := set(outdated).difference(user.user_id for user in new):
+        tx.run(_DELETE, ids=list(gone))
+    tx.insert(_SAVE, list(map(attrgetter(*_FIELDS), new)))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from sqlalchemy import func, select
 
 from app.store.database import Transaction
-from app.store.query import Query, given, upsert
+from app.store.insert import Insert
+from app.store.query import Query, given
 from app.store.tables import accuracy, activity, lanes, list_quality
 
 HOUR_US = 3_600_000_000
@@ -30,9 +31,9 @@ class Hits(NamedTuple):
 
 
 _LOCK_LANE = Query(select(lanes.c.lane).where(lanes.c.lane == given("which")).with_for_update())
-_ADD_ACTIVITY = upsert(activity, add=True)
-_ADD_ERRORS = upsert(accuracy, add=True)
-_ADD_HITS = upsert(list_quality, add=True)
+_ADD_ACTIVITY = Insert(activity, "add")
+_ADD_ERRORS = Insert(accuracy, "add")
+_ADD_HITS = Insert(list_quality, "add")
 _ACTIVITY = Query(
     select(activity.c.day, func.sum(activity.c.events))
     .group_by(activity.c.day)
@@ -59,15 +60,16 @@ def lock_lane(tx: Transaction, lane: int) -> None:
 
 
 def add_activity(tx: Transaction, lane: int, by_day: Mapping[int, int]) -> None:
-    tx.run_each(_ADD_ACTIVITY, [(day, lane, count) for day, count in by_day.items()])
+    tx.insert(_ADD_ACTIVITY, [(day, lane, count) for day, count in by_day.items()])
 
 
 def add_errors(tx: Transaction, lane: int, now_us: int, errors: Errors) -> None:
-    tx.run_each(_ADD_ERRORS, [(now_us // HOUR_US, lane, *errors)])
+    tx.insert(_ADD_ERRORS, [(now_us // HOUR_US, lane, *errors)])
 
 
 def add_hits(tx: Transaction, lane: int, now_us: int, samples: Iterable[Hits]) -> None:
-    tx.run_each(_ADD_HITS, [(now_us // HOUR_US, lane, *hits) for hits in samples])
+    if totals := [*map(sum, zip(*samples, strict=True))]:
+        tx.insert(_ADD_HITS, [(now_us // HOUR_US, lane, *totals)])
 
 
 def events_by_day(tx: Transaction) -> dict[int, int]:

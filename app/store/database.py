@@ -12,6 +12,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, InvalidRequestError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from app.domain.errors import SetupError, UnavailableError
+from app.store.insert import Insert, Rows, for_postgres, for_sqlite
 from app.store.query import Query
 from app.store.sqlite import Sqlite
 
@@ -40,9 +41,11 @@ class Transaction:
     def __init__(self, cursor: Any, *, is_sqlite: bool) -> None:
         self._cursor = cursor
         self.is_sqlite = is_sqlite
+        self._inserts: dict[Insert, Rows] = {}
 
     def run(self, query: Query, **values: object) -> Iterable[Row]:
         """Execute a query. Its rows can be iterated only until the next statement runs."""
+        self.flush()
         sql, names, constants = query.compiled(self.is_sqlite)
         parameters = [values[name] if name in values else constants[name] for name in names]
         if self.is_sqlite:  # which has no arrays
@@ -63,11 +66,28 @@ class Transaction:
 
     def run_each(self, query: Query, rows: Sequence[Row]) -> None:
         """Execute a query once for each row of parameters, given in the statement's order."""
+        if not rows:
+            return
+        self.flush()
         sql = query.compiled(self.is_sqlite).sql
         if len(rows) == 1:
             self._cursor.execute(sql, rows[0])
-        elif rows:
+        else:
             self._cursor.executemany(sql, rows)
+
+    def insert(self, insert: Insert, rows: Rows) -> None:
+        """On PostgreSQL, inserts wait for the next query or the commit, and share a round trip."""
+        if rows and self.is_sqlite:
+            self._cursor.executemany(*for_sqlite(insert, rows))
+        elif rows:
+            if insert in self._inserts:  # one statement cannot change a row twice
+                self.flush()
+            self._inserts[insert] = rows
+
+    def flush(self) -> None:
+        if self._inserts:
+            inserts, self._inserts = self._inserts, {}
+            self._cursor.execute(*for_postgres(inserts))
 
 
 class Database:
@@ -119,6 +139,7 @@ class Database:
                 if self._check:
                     self._check(tx)
             yield tx
+            tx.flush()
             if begin:
                 cursor.execute("COMMIT")
         except outages as error:

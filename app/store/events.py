@@ -1,16 +1,18 @@
 """The event log."""
 
 from collections.abc import Iterable, Sequence
-from operator import attrgetter
+from functools import partial
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sqlalchemy import delete, insert, select, text, tuple_
+from sqlalchemy import delete, select, text, tuple_
 
 from app.domain.events import Event
 from app.model.arrays import Ints, Mask
 from app.model.log import Events, Log, type_code
 from app.store.database import Row, Transaction
+from app.store.insert import Insert
 from app.store.query import Query, among, given
 from app.store.tables import events, items
 
@@ -49,8 +51,17 @@ class Histories(NamedTuple):
         return cls(table["user_id"][is_first].tolist(), log, table["key"][order])
 
     @classmethod
-    def of_events(cls, given: Iterable[StoredEvent]) -> Self:
-        return cls.of(map(_as_row, sorted(given)))
+    def of_events(cls, given: Sequence[StoredEvent]) -> "Histories":
+        owners, keys, item, time_us, rating, weight, types, _ = (
+            zip(*given, strict=True) if given else [()] * len(StoredEvent._fields)
+        )
+        user_ids = sorted(set(owners))
+        places = {user_id: n for n, user_id in enumerate(user_ids)}
+        codes = {name: type_code(name) for name in set(types)}
+        ints = partial(np.fromiter, dtype=np.int64, count=len(given))
+        floats, code = np.array([rating, weight], float), ints(map(codes.get, types))
+        columns = Events(ints(item), ints(time_us), floats[0], floats[1], code)
+        return cls._ordered(user_ids, ints(map(places.get, owners)), columns, ints(keys))
 
     @classmethod
     def join(cls, parts: Sequence["Histories"]) -> "Histories":
@@ -62,10 +73,13 @@ class Histories(NamedTuple):
         of_parts = [np.array([places[u] for u in part.user_ids], np.int64) for part in parts]
         user = np.concatenate([u[p.log.users()] for u, p in zip(of_parts, parts, strict=True)])
         joined = Events.join([part.log.events for part in parts])
-        keys = np.concatenate([part.keys for part in parts])
-        order = np.lexsort((keys, joined.time_us, user))
-        starts = np.searchsorted(user[order], np.arange(len(user_ids) + 1))
-        return cls(user_ids, Log(joined.take(order), starts), keys[order])
+        return cls._ordered(user_ids, user, joined, np.concatenate([part.keys for part in parts]))
+
+    @classmethod
+    def _ordered(cls, user_ids: list[str], user: Ints, given: Events, keys: Ints) -> "Histories":
+        order = np.lexsort((keys, given.time_us, user))
+        starts = user[order].searchsorted(np.arange(len(user_ids) + 1))
+        return cls(user_ids, Log(given.take(order), starts), keys[order])
 
     def where(self, keep: Mask) -> "Histories":
         if keep.all():
@@ -110,7 +124,7 @@ _COLUMNS = np.dtype(
 _as_row = attrgetter(*_COLUMNS.names or ())
 _c = events.c
 _OF_USER = _c.user_id == given("user")
-_INSERT = Query(insert(events))
+_INSERT = Insert(events)
 _DELETE = Query(delete(events).where(_OF_USER, _c.key == given("event_key")))
 _BY_KEY = Query(
     text("""
@@ -158,7 +172,7 @@ class HistoryEntry(NamedTuple):
 
 
 def add(tx: Transaction, new: Sequence[StoredEvent]) -> None:
-    tx.run_each(_INSERT, sorted(new))  # in the index's order, which touches the fewest pages
+    tx.insert(_INSERT, sorted(new, key=itemgetter(0)))  # by user, which touches the fewest pages
 
 
 def remove(tx: Transaction, old: Sequence[StoredEvent]) -> None:

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import delete, func, insert, select, update
+from sqlalchemy import delete, func, select, update
 
 from app.store.change_record import ChangeRecord
 from app.store.database import Transaction
+from app.store.insert import Insert
 from app.store.query import Query, given
 from app.store.tables import feed, lanes
 
@@ -62,7 +63,7 @@ _ADVANCE = Query(
     )
     .returning(lanes.c.position, lanes.c.previous_stamp)
 )
-_INSERT = Query(insert(feed))
+_INSERT = Insert(feed)
 _MARKS = Query(select(lanes.c.position, lanes.c.stamp).order_by(lanes.c.lane))
 _CHANGES = Query(select(func.sum(lanes.c.changes)))
 _IN_LANE = feed.c.lane == given("lane")
@@ -86,7 +87,7 @@ _PRUNE = Query(delete(feed).where(_IN_LANE, feed.c.position <= given("last")))
 def post(tx: Transaction, lane: int, record: ChangeRecord) -> Receipt:
     stamp = _random.getrandbits(63)
     [(position, previous)] = tx.all(_ADVANCE, which=lane, count=record.events.size, new_stamp=stamp)
-    tx.run_each(_INSERT, [(lane, position, record.to_bytes(), previous)])
+    tx.insert(_INSERT, [(lane, position, record.to_bytes(), previous)])
     posted = Posted(lane, position, record)
     return Receipt(posted, before=Mark(position - 1, previous), after=Mark(position, stamp))
 

@@ -7,7 +7,8 @@ from sqlalchemy import delete, func, or_, select, text
 
 from app.domain.errors import UnavailableError
 from app.store.database import Transaction
-from app.store.query import Query, among, given, upsert
+from app.store.insert import Insert
+from app.store.query import Query, among, given
 from app.store.tables import users
 
 _BEFORE_ALL = -(2**63)
@@ -29,6 +30,10 @@ class User(NamedTuple):
     def last_place(self) -> tuple[int, int]:
         """Events are in order of time, and then of key."""
         return self.last_us, self.last_key
+
+    def revised(self, revision: int) -> "User":
+        """With a new revision, and wanting a sweep."""
+        return User(*self[:4], revision, *self[5:-1])
 
 
 class UsersLockedError(UnavailableError):
@@ -65,7 +70,7 @@ _TRY_LOCK = Query(
     """),
     on_sqlite=_MANY_ROWS,
 )
-_SAVE = upsert(users)
+_SAVE = Insert(users, "replace")
 _LOCK_REVISIONS = Query(
     select(users.c.user_id, users.c.revision)
     .where(among(users.c.user_id, "ids"))
@@ -117,7 +122,7 @@ def lock(tx: Transaction, user_ids: Iterable[str], *, wait: bool = True) -> dict
 
 def save(tx: Transaction, changed: Sequence[User]) -> None:
     """Write users' rows, and delete the row of anyone who has no events left."""
-    tx.run_each(_SAVE, [user for user in changed if user.event_count])
+    tx.insert(_SAVE, [user for user in changed if user.event_count])
     if gone := [user.user_id for user in changed if not user.event_count]:
         tx.run(_DELETE, ids=gone)
 

@@ -16,6 +16,7 @@ from app.training import sweep, trainer
 from tests.client import path
 from tests.logs import DAY, START, event, two_camps
 from tests.states import assert_same_state, assert_states_are_replays
+from tests.store.test_backup import dump, restore
 
 NOW = START + 40 * DAY
 
@@ -192,6 +193,65 @@ def test_an_idle_user_is_brought_up_to_date_by_their_next_event(local):
     local.rate("red0", "r1", 5, NOW)
     assert rows(local)["red0"].model_version == 2
     assert_states_are_replays(local.service)
+
+
+def test_a_long_history_is_never_replayed_for_a_user_who_returns(local, monkeypatch, events_read):
+    monkeypatch.setattr(sweep, "LONG_HISTORY", 300)
+    local.tell([*two_camps(10), *regular("ann", 300)])
+    for _ in range(2):
+        publish(local)
+    events_read.clear()
+    local.list_for("ann")
+    for time_s in (NOW + DAY, NOW + DAY - 1):
+        local.rate("ann", "r1", 5, time_s)
+    assert events_read == []
+    assert_states_are_replays(local.service)
+
+
+def test_a_read_that_replays_a_long_history_holds_up_nobody_and_stores_nothing(api, monkeypatch):
+    api.tell([*two_camps(10), *regular("ann", 400)])
+    api.retrain()
+    started, may_end, read = threading.Event(), threading.Event(), events.histories
+
+    def slowly(tx, user_ids):
+        if "ann" in user_ids:
+            started.set()
+            assert may_end.wait(30)
+        return read(tx, user_ids)
+
+    before = rows(api)["ann"]
+    with monkeypatch.context() as patch, ThreadPoolExecutor(1) as pool:
+        patch.setattr(events, "histories", slowly)
+        waiting = pool.submit(api.list_for, "ann")
+        try:
+            assert started.wait(30)
+            assert api.rate("bo", "r1", 5, NOW)["status"] == "recorded"
+            assert api.list_for("bo")
+            assert not waiting.done()
+        finally:
+            may_end.set()
+    assert waiting.result()
+    assert rows(api)["ann"] == before
+
+
+def test_a_restored_backup_takes_a_late_event_from_its_checkpoint(
+    local, sqlite_url, postgres_url, start, tmp_path, events_read
+):
+    local.tell(regular("ann", 600))
+    restore(postgres_url, dump(sqlite_url, tmp_path / "backup"))
+    restored = start(postgres_url)
+    restored.rate("ann", "r1", 5, NOW - 1)
+    assert events_read == []
+    assert_states_are_replays(restored.service)
+
+
+def test_an_import_drops_a_checkpoint_and_the_sweep_makes_another(api):
+    api.tell(regular("ann", 600))
+    api.post("/v1/admin/import", content=f"user,item,rating,time\nann,r1,2,{START}\n")
+    assert (rows(api)["ann"].event_count, api.count_rows("checkpoints")) == (601, 0)
+    list(trainer.chores(api.service))
+    assert api.count_rows("checkpoints") == 1
+    assert_states_are_replays(api.service)
 
 
 def test_the_sweep_passes_over_a_user_who_changes_meanwhile(trained, monkeypatch):

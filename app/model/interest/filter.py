@@ -1,6 +1,7 @@
 """One user's interest: updated by each event, and read as a query."""
 
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from app.model.interest.parameters import (
     SLOWEST,
     InterestModel,
 )
-from app.model.log import Events
+from app.model.log import Events, Log
 
 NEVER = -(2**62)
 """The time of a state that has observed nothing. Its gap to any date still fits in 64 bits."""
@@ -23,6 +24,7 @@ EPSILON = 1e-6
 """Keeps the normalisation of a zero vector finite."""
 
 _TIME = struct.Struct("<q")
+_NEVER_BYTES = _TIME.pack(NEVER)
 
 
 class InterestState(NamedTuple):
@@ -41,8 +43,9 @@ class InterestState(NamedTuple):
 
     def to_bytes(self) -> bytes:
         """Empty for the prior, and so for every state of an untrained model."""
-        if self.time_us == NEVER:
-            return b""
+        return b"" if self.time_us == NEVER else self.in_full()
+
+    def in_full(self) -> bytes:
         return _TIME.pack(self.time_us) + self.variances.tobytes() + self.means.tobytes()
 
     @classmethod
@@ -60,15 +63,24 @@ def update(
     """The state after one user's further events, which are in order of time."""
     if not model.is_trained:
         return state
-    if len(marks) != events.size:
-        raise ValueError(f"{len(marks)} marks were given for {events.size} events")
-    means, variances = state.means.copy(), state.variances.copy()
-    time_us = _update(
-        means,
-        variances,
-        state.time_us,
-        events.item,
-        events.time_us,
+    log = Log(events, np.array([0, events.size]))
+    return InterestState.from_bytes(model, update_each(model, [state.to_bytes()], log, marks)[0])
+
+
+def update_each(
+    model: InterestModel, stored: Sequence[bytes], log: Log, marks: Ints
+) -> list[bytes]:
+    """`update` for each user of the log, from bytes to bytes, in one compiled call."""
+    if len(marks) != log.size:
+        raise ValueError(f"{len(marks)} marks were given for {log.size} events")
+    prior = b"" if all(stored) else InterestState.prior(model).in_full()
+    states = np.frombuffer(bytearray().join([data or prior for data in stored]), np.float32)
+    states = states.reshape(len(stored), 2 + model.filters * (1 + model.dimensions))
+    _update(
+        states,
+        log.starts,
+        log.events.item,
+        log.events.time_us,
         marks,
         model.known,
         model.embeddings,
@@ -76,7 +88,8 @@ def update(
         model.process_noise,
         model.observation_noise,
     )
-    return InterestState(means, variances, time_us)
+    after = (state.tobytes() for state in states)
+    return [b"" if data.startswith(_NEVER_BYTES) else data for data in after]
 
 
 def query(model: InterestModel, state: InterestState, at_us: int) -> Floats32:
@@ -123,9 +136,8 @@ def _gap_bin(gap_us: int) -> int:
 
 @kernel
 def _update(
-    means: Floats32,
-    variances: Floats32,
-    last_us: int,
+    states: Floats32,
+    starts: Ints,
     items: Ints,
     times_us: Ints,
     marks: Ints,
@@ -134,28 +146,31 @@ def _update(
     mark_embeddings: Floats32,
     process_noise: Floats32,
     observation_noise: Floats32,
-) -> int:
-    """Predict and condition on each event, in place. Returns the state's new time."""
-    filters, dimensions = means.shape
+) -> None:
+    """Predict and condition on each event, in place. A row is a user's state as it is stored."""
+    filters, dimensions = process_noise.shape[1], embeddings.shape[1]
     observation = np.empty(dimensions, np.float32)
-    for event in range(len(items)):
-        item, mark, time_us = items[event], marks[event], times_us[event]
-        if not 0 <= mark < MARKS:
-            raise ValueError("a mark is out of range")
-        if not (0 <= item < len(known) and known[item]):
-            continue
-        for d in range(dimensions):
-            observation[d] = embeddings[item, d] + mark_embeddings[mark, d]
-        normalise(observation)
-        for f in range(filters):
-            if last_us != NEVER and time_us > last_us:
-                variances[f] += process_noise[_gap_bin(time_us - last_us), f]
-            gain = variances[f] / (variances[f] + observation_noise[mark, f])
-            variances[f] = gain * observation_noise[mark, f]
+    for user in range(len(states)):
+        clock, variances = states[user, :2].view(np.int64), states[user, 2 : 2 + filters]
+        means, last_us = states[user, 2 + filters :].reshape(filters, dimensions), clock[0]
+        for event in range(starts[user], starts[user + 1]):
+            item, mark, time_us = items[event], marks[event], times_us[event]
+            if not 0 <= mark < MARKS:
+                raise ValueError("a mark is out of range")
+            if not (0 <= item < len(known) and known[item]):
+                continue
             for d in range(dimensions):
-                means[f, d] += gain * (observation[d] - means[f, d])
-        last_us = max(last_us, time_us)
-    return last_us
+                observation[d] = embeddings[item, d] + mark_embeddings[mark, d]
+            normalise(observation)
+            for f in range(filters):
+                if last_us != NEVER and time_us > last_us:
+                    variances[f] += process_noise[_gap_bin(time_us - last_us), f]
+                gain = variances[f] / (variances[f] + observation_noise[mark, f])
+                variances[f] = gain * observation_noise[mark, f]
+                for d in range(dimensions):
+                    means[f, d] += gain * (observation[d] - means[f, d])
+            last_us = max(last_us, time_us)
+        clock[0] = last_us
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from app.model.arrays import Ints
 from app.model.event_types import MAX_TYPES
 from app.model.history import UserHistory, append_each
-from app.model.interest.filter import InterestState, update
+from app.model.interest.filter import InterestState, update, update_each
 from app.model.interest.parameters import MARKS
 from app.model.items.learned import LearnedItems
 from app.model.log import Events, Log
@@ -51,12 +50,9 @@ class Ranker:
         found = append_each(stored, log, self.scales, self.items.embeddings)
         if not (model := self.items.interest).is_trained:
             return [summary for summary, _ in found]
-        marked, after = marks(self.scales, log.events), []
-        for (summary, interest), ends in zip(found, pairwise(log.starts.tolist()), strict=True):
-            state, own = InterestState.from_bytes(model, interest), slice(*ends)
-            state = update(model, state, log.events.take(own), marked[own])
-            after.append(summary + state.to_bytes())
-        return after
+        states = [state for _, state in found]
+        after = update_each(model, states, log, marks(self.scales, log.events))
+        return [summary + state for (summary, _), state in zip(found, after, strict=True)]
 
 
 def marks(scales: Scales, events: Events) -> Ints:

@@ -38,7 +38,7 @@ from app.store.database import Transaction
 Progress = Callable[[str, float], None]
 """Is told a stage and the share of it that is done."""
 
-_CHUNK_EVENTS = 10_000
+_CHUNK_EVENTS = 20_000
 _EXPORT_USERS = 200
 _EXPORT_ITEMS = 1000
 
@@ -98,7 +98,8 @@ def import_events(
                 change, (outcomes,) = compare(commit.tx, [Submission(chunk, now_us)], numbers)
                 if change.added or change.new_items:
                     revise_lazily(commit, change)
-                numbers |= items.numbers(commit.tx, {e.item_id for e in chunk} - numbers.keys())
+                item_ids = set(map(itemgetter(1), chunk))
+                numbers |= items.numbers(commit.tx, item_ids.difference(numbers))
             counts.update(map(itemgetter(0), outcomes))
             progress("storing", counts.total() / checked.count)
         return EventsReport(

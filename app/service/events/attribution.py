@@ -20,10 +20,10 @@ _time_us = attrgetter("time_us")
 def follow_events(
     commit: Commit, *, added: Sequence[StoredEvent], removed: Sequence[StoredEvent]
 ) -> None:
-    """Call with the users locked. A site that sends no impressions pays for one look-up."""
-    if impressions.newest_us(commit.tx) is None:
-        return
+    """Call with the users locked. Users who were shown nothing cost one look-up."""
     shown = _candidates(commit, added)
+    if not shown and not removed:
+        return
     user_ids = {row.user_id for row in shown}
     added = [event for event in added if event.user_id in user_ids]
     names = impressions.item_ids(commit.tx, {event.item for event in added}) if added else {}

@@ -3,12 +3,13 @@
 It is taken back when the last of that user's ratings of the item goes. A retrain counts the latest.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from app.model.arrays import Mask
-from app.model.history import UserHistory
+from app.model.history import latest_rating
 from app.model.ratings.filter import NEVER_US
 from app.model.votes import Votes
 from app.service.state.checkpoints import LONG_HISTORY
@@ -62,13 +63,7 @@ def _has_rated(user: User, item: int) -> bool | None:
     """
     if user.interest is None:
         return None if user.event_count else False
-    history = UserHistory.from_bytes(user.interest)
-    place = np.flatnonzero(history.items[::-1] == item)
-    if not len(place):
-        return False
-    is_forgotten = place[0] >= len(history.entries)
-    if not is_forgotten and np.isfinite(history.entries["rating"][-1 - place[0]]):
-        return True
-    if user.event_count < LONG_HISTORY:
-        return None
-    return bool(is_forgotten or np.isinf(history.entries["rating"][-1 - place[0]]))
+    rating = latest_rating(user.interest, item)
+    if rating is None or math.isfinite(rating):
+        return rating is not None
+    return None if user.event_count < LONG_HISTORY else math.isinf(rating)

@@ -117,15 +117,16 @@ def revise_lazily(commit: Commit, change: Change) -> None:
 
 
 def _store(commit: Commit, change: Change, revision: Revision) -> None:
+    """The inserts come last, so that they share a round trip."""
     tx, drawn = commit.tx, random.getrandbits(63)
     events.remove(tx, change.removed)
-    events.add(tx, change.added)
-    users.save(tx, [user._replace(revision=drawn, wants_sweep=True) for user in revision.users])
-    checkpoints.replace(tx, _without_checkpoint(change.users, revision.users), revision.checkpoints)
     attribution.follow_events(commit, added=change.added, removed=change.removed)
-
     new_items = [ChangeRecord.of_items(change.new_items)] if change.new_items else []
     commit.post(record := ChangeRecord.join([*new_items, *revision.records]))
+
+    checkpoints.replace(tx, _without_checkpoint(change.users, revision.users), revision.checkpoints)
+    events.add(tx, change.added)
+    users.save(tx, [user.revised(drawn) for user in revision.users])
     days = record.events.time_us // DAY_US
     by_day = Counter(days[record.sign > 0].tolist())
     by_day.subtract(days[record.sign < 0].tolist())

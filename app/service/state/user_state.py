@@ -51,18 +51,11 @@ def advance(
     rows, after = histories.pack(), []
     for u, user in enumerate(before):
         start, end = ends[u], ends[u + 1]
+        belief = None if last_rated_us[u] == NEVER_US else packed[u]
+        recent = None if user.recent is None else user.recent + rows[start:end].tobytes()
+        place = user.event_count + end - start, last_us[u], last_keys[u]
         after.append(
-            User(
-                user.user_id,
-                event_count=user.event_count + end - start,
-                last_us=last_us[u],
-                last_key=last_keys[u],
-                revision=user.revision,
-                model_version=version,
-                belief=None if last_rated_us[u] == NEVER_US else packed[u],
-                interest=summaries[u],
-                recent=None if user.recent is None else user.recent + rows[start:end].tobytes(),
-            )
+            User(user.user_id, *place, user.revision, version, belief, summaries[u], recent)
         )
     return Advanced(after, forecasts)
 

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 
 from app.model import records
 from app.model.interest import reference
-from app.model.interest.filter import InterestState, query, uncertainty, update
+from app.model.interest.filter import InterestState, query, uncertainty, update, update_each
 from app.model.interest.parameters import MARKS, PRIOR_VARIANCE, SLOWEST, InterestModel
 from app.model.interest.trajectory import project_items, project_state, trajectory
-from app.model.log import Events
+from app.model.log import Events, Log
 
 SECOND = 1_000_000
 YEAR = 365 * 86_400 * SECOND
@@ -118,3 +118,13 @@ def test_the_trajectory_equals_a_dense_gaussian(model):
         mean, variance = project_state(model, state_after(model, events.take(seen), marks[seen]))
         assert_allclose(path.filtered_means[row], mean, atol=1e-5)
         assert_allclose(path.filtered_variances[row], variance, atol=1e-5)
+
+
+def test_several_users_at_once_end_as_each_would_alone(model):
+    events, marks = history()
+    events.item[-1] = 10**6  # the last user has had no item that the model knows
+    earlier = state_after(model, events.take(slice(5)), marks[:5]).to_bytes()
+    log = Log(events.take(slice(5, None)), np.array([0, 10, 24, 25]))
+    alone = [state_after(model, events.take(s), marks[s]) for s in (slice(15), slice(15, 29))]
+    found = update_each(model, [earlier, b"", b""], log, marks[5:])
+    assert found == [*(state.to_bytes() for state in alone), b""]

@@ -8,8 +8,9 @@ from app.model.history import (
     REMEMBERED,
     UserHistory,
     count_votes,
+    latest_rating,
 )
-from app.model.log import Log
+from app.model.log import Events, Log
 from app.model.ranking.ranker import Ranker
 from app.model.ratings.filter import NEVER_US
 from app.model.votes import PARTNERS, SITTING_US
@@ -114,3 +115,14 @@ def test_a_late_event_has_no_first_vote_if_a_later_one_had_it():
     history = random_events(np.random.default_rng(0), 50, 1)
     log, is_late = Log.from_columns(np.zeros(50), history), np.arange(50) == 0
     assert count_votes(log, Ranker.untrained().scales, is_late).previous_us == history.time_us[-1]
+
+
+def test_a_rating_is_read_from_the_bytes_though_one_number_may_span_two_others():
+    """Item 256 and then item 0 hold the bytes of item 1."""
+    items = np.array([2, *range(1000, 1000 + REMEMBERED), 1, 256, 0, 768, 1024 * 64])
+    ratings = np.where(items == 0, np.nan, items % 7)
+    events = Events.of(items, np.arange(len(items)), ratings, np.ones(len(items)))
+    ranker = Ranker.untrained()
+    stored = ranker.history_after(ranker.empty_history(), events)[0].to_bytes()
+    found = [latest_rating(stored, item) for item in (1, 256, 0, 2, 3)]
+    np.testing.assert_equal(found, [1, 256 % 7, np.nan, np.inf, None])
