@@ -80,6 +80,7 @@ def learn(
     if preview and takes_long(snapshot, settings):
         quick = parts.run(partial(fit, budget_s=0), lambda stage, _: progress(stage, 0))
         preview(assemble(quick, 0))  # with no changes validated, so that no run only tops it up
+        fit = partial(fit, preview=quick)
     return assemble(parts.run(partial(fit, budget_s=budget_s), progress), snapshot.changes)
 
 

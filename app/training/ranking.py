@@ -20,7 +20,7 @@ from app.training.parts import cores
 from app.training.ratings import RatingFit
 from app.training.snapshot import Snapshot
 
-_LONG_S = 30.0
+_LONG_S = 5.0
 """A new installation does not wait this long for its first model."""
 
 Progress = Callable[[str, float], None]
@@ -45,8 +45,12 @@ def fit_ranking(
     active: Model | None,
     budget_s: float,
     progress: Progress,
+    preview: Ranking | None = None,
 ) -> Ranking:
-    """The ranker weighs models that have not seen the tail, as serving will."""
+    """The ranker weighs models that have not seen the tail, as serving will.
+
+    `preview` is this fit with no budget. It stands if the interest filter adds nothing.
+    """
     scales = Scales.measure(snapshot.recent, snapshot.values)
     interest = InterestFit(InterestModel.none(), InterestModel.none(), {})
     if budget_s:
@@ -56,6 +60,9 @@ def fit_ranking(
             start=active.interest_start if active else None,
             **_interest_arguments(snapshot, scales, budget_s, progress),
         )
+    start = interest.head if interest.head.events else None
+    if preview and not interest.final.is_trained:
+        return Ranking(preview.ranker, start, preview.validation | interest.validation)
     log, terms = _unordered(snapshot), np.zeros((snapshot.item_count, 1))
     if ratings.holdout:
         terms = ratings.holdout.model.items.means[:-1]
@@ -68,7 +75,6 @@ def fit_ranking(
         progress=lambda share: progress("ranker", 0.6 + 0.4 * share),
     )
     ranker = replace(ranker, items=ranker.items._replace(interest=interest.final))
-    start = interest.head if interest.head.is_trained else None
     return Ranking(ranker, start, figures | interest.validation)
 
 

@@ -33,6 +33,8 @@ TOP_UP_TARGETS, TOP_UP_SHARE = 10, 0.1
 PILOT_EPOCHS = 2.5
 PILOT_GAIN, USEFUL_GAIN = 0.02, 0.08
 """The least gain, in nats a target, after the pilot and after the whole head. See the docs."""
+RETRY_SHARE = 1 / 3
+"""A filter that added nothing is tried again once this share of the log is new."""
 
 Progress = Callable[[float], None]
 """Is told the share that is done."""
@@ -42,7 +44,7 @@ class InterestFit(NamedTuple):
     """Both models are untrained where the filter adds nothing."""
 
     head: InterestModel
-    """Trained on the events before the cut."""
+    """Trained on the events before the cut. A dropped one still says how many, and until when."""
     final: InterestModel
     """The head, trained further on all events."""
     validation: dict[str, float]
@@ -81,7 +83,10 @@ def fit_interest(
     nothing = InterestModel.none()
     if budget_s <= 0 or np.count_nonzero(values[early]) < FEWEST_TARGETS:
         return finish(nothing, nothing)
+    if start is not None and _stays_dropped(start, log.events.time_us[early]):
+        return finish(start, nothing)
     examples = Examples(log.where(early), marks[early], values[early], item_count)
+    dropped = nothing._replace(events=len(examples.items), newest_us=int(examples.times_us.max()))
     if start is not None and _can_resume(start, log, cut_us):
         # With one seed for all, run after run would draw the same few windows and overfit them.
         rng = np.random.default_rng([seed, zlib.crc32(start.biases.tobytes())])
@@ -105,9 +110,9 @@ def fit_interest(
     for done in descend(weights, examples, head_odds, schedule, rng):
         progress(split * done)
         if done >= pilot and not validation and not gains(PILOT_GAIN):
-            return finish(nothing, nothing)
+            return finish(dropped, nothing)
     if not gains(USEFUL_GAIN):
-        return finish(nothing, nothing)
+        return finish(dropped, nothing)
     head = to_model(weights, examples.counts, int(examples.times_us.max()))
 
     examples = Examples(log, marks, values, item_count)
@@ -153,6 +158,12 @@ def expected_seconds(log: Log, budget_s: float, threads: int) -> float:
         return 0.0
     dimensions = dimensions_for(log.size)
     return first_schedule(log.size, dimensions, budget_s=budget_s, threads=threads).seconds
+
+
+def _stays_dropped(start: InterestModel, times_us: Ints) -> bool:
+    """Whether it added nothing on nearly these events. New ones may be later, or imported."""
+    tried = min(start.events, int(np.count_nonzero(times_us <= start.newest_us)))
+    return not start.is_trained and tried > (1 - RETRY_SHARE) * len(times_us)
 
 
 def _can_resume(start: InterestModel, log: Log, cut_us: int) -> bool:

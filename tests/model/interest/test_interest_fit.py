@@ -6,6 +6,7 @@ from app.model.interest.adam import Adam
 from app.model.interest.filter import InterestState, query, update
 from app.model.interest.fit import expected_seconds, fit_interest, top_up
 from app.model.interest.gradient import Rows
+from app.model.interest.parameters import InterestModel
 from app.model.log import Events, Log
 from app.model.records import leaves
 
@@ -90,14 +91,25 @@ def test_the_head_depends_on_the_seed_and_the_early_events_alone(first):
     assert other.final.known[ITEMS]
 
 
-def test_it_stops_early_on_random_events():
-    shares = []
-    result = fit(
-        np.random.default_rng(0).integers(ITEMS, size=(USERS, LENGTH)), progress=shares.append
-    )
+def test_it_stops_early_on_random_events_and_does_not_try_them_again():
+    items, shares = np.random.default_rng(0).integers(ITEMS, size=(USERS, LENGTH)), []
+    result = fit(items, progress=shares.append)
     assert not result.head.is_trained
     assert not result.final.is_trained
     assert shares[-2] < 0.3
+
+    shares.clear()
+    later = fit(items, result.head, cut_us=CUT_US + 1, progress=shares.append)
+    assert shares == [1]
+    assert are_equal(later.head, result.head)
+
+
+@pytest.mark.parametrize(
+    ("events", "newest_us"), [(7000, CUT_US), (12_000, CUT_US // 2)], ids=["grown", "turned over"]
+)
+def test_a_dropped_filter_is_tried_again_once_a_third_of_the_log_is_new(events, newest_us):
+    dropped = InterestModel.none()._replace(events=events, newest_us=newest_us)
+    assert "interest_gain" in fit(walks(), dropped, budget_s=0.01).validation
 
 
 @pytest.mark.parametrize("changes", [{"cut_us": 0}, {"cut_us": 2**62}, {"budget_s": 0}])
