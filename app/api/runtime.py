@@ -1,6 +1,7 @@
 """What one serving process holds between requests."""
 
 import asyncio
+import logging
 import threading
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,10 +14,11 @@ from threadpoolctl import threadpool_limits
 from app.api.access import Access, AccessCheck
 from app.api.bodies import MAX_BYTES_IN_FLIGHT, MAX_JSON_BYTES, BodyBudget
 from app.domain.errors import UnavailableError
+from app.model.first_start import first_start
 from app.service.core import Service
 from app.service.events.group_commit import GroupCommit
 from app.service.state.group_read import GroupRead, Rows
-from app.service.state.warm_up import warm_up
+from app.service.state.warm_up import warm_up, warm_up_ratings
 
 T = TypeVar("T")
 
@@ -24,6 +26,8 @@ MAX_WAITING_CALLS = 512
 MAX_WAITING_READS = 4096
 """More than calls, since even a healthy database keeps a whole burst waiting for a turn."""
 _CLOSE_S = 1.0
+
+_log = logging.getLogger(__name__)
 
 
 class Pool:
@@ -85,7 +89,8 @@ class Runtime:
     async def running(self) -> AsyncIterator[None]:
         # BLAS's threads spin between calls, and take the cores from requests.
         with threadpool_limits(1):
-            warm_up()
+            with first_start(_log_compiling, ahead=[warm_up_ratings]):
+                warm_up()
             self.service.follower.catch_up()
             stop = threading.Event()
             poll = threading.Thread(target=self.service.follower.poll, args=(stop,), daemon=True)
@@ -100,3 +105,7 @@ class Runtime:
                     await asyncio.wait_for(self.group_commit.close(), _CLOSE_S)
                 await asyncio.to_thread(poll.join, _CLOSE_S)
                 self.service.database.close()
+
+
+def _log_compiling(share: float) -> None:
+    _log.info("compiling the model's code, as only a first start does: %.0f%%", 100 * share)

@@ -5,7 +5,9 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -34,6 +36,7 @@ def demo(
     """
     from app.api import server
     from app.demo.prepare import demo_settings, prepare_films, prepare_shop
+    from app.demo.warm_up import warmed_up
     from app.domain.values import system_clock
     from app.settings import Settings
 
@@ -42,7 +45,10 @@ def demo(
     with TemporaryDirectory(prefix="driftrec-demo-") as folder:
         settings = demo_settings(Settings.load(), Path(folder))
         print("Preparing the demo.", file=sys.stderr)
-        with progress_bar() as progress:
+        with (
+            progress_bar() as progress,
+            warmed_up(partial(_show_compiling, progress), is_rated=not shop),
+        ):
             prepare(settings, system_clock(), progress)
 
         def announce(url: str) -> None:
@@ -50,6 +56,12 @@ def demo(
             threading.Thread(target=_welcome, args=(url, tour(url, curl)), daemon=True).start()
 
         server.serve(settings, host=host, port=port, announce=announce)
+
+
+def _show_compiling(progress: Callable[[str, float], None], share: float) -> None:
+    if not share:
+        print("This first start compiles the model's code. Later ones do not.", file=sys.stderr)
+    progress("compiling", share)
 
 
 def _film_tour(url: str, curl: str) -> str:

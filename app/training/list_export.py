@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from app.domain.batches import read_ahead
 from app.domain.errors import UnavailableError
 from app.files.export import Format, write_header, write_rows
+from app.model.cores import cores
 from app.orphans import end_with_parent
 from app.service.core import Service
 from app.service.filters.parse import parse
@@ -23,7 +24,6 @@ from app.service.state.readers import current_users, rows_read_ahead
 from app.settings import Settings
 from app.store import users
 from app.training.cluster import Cluster, absolute_url
-from app.training.parts import cores
 
 _PART_USERS, _PART_EVENTS = 500, 100_000
 """A fraction of a second of work, beside which the cost of a task is small. The events bound the

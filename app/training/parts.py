@@ -1,11 +1,11 @@
 """Where a run's heavy work is done: in this process, or on a cluster (see `cluster_parts`)."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Protocol, TypeVar
 
+from app.model.cores import cores
 from app.model.log import Log
 from app.model.ratings.parts import SmoothParts, lay_out_part, smooth_part
 from app.store.database import Transaction
@@ -52,7 +52,3 @@ class LocalParts:
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

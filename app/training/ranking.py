@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from app.model.cores import cores
 from app.model.interest.fit import InterestFit, expected_seconds, fit_interest, top_up
 from app.model.interest.parameters import InterestModel
 from app.model.items.learned import LearnedItems
@@ -16,7 +17,6 @@ from app.model.ranking.training_set import Tail, hold_out
 from app.model.scales import Scales
 from app.model.version import Model
 from app.settings import Settings
-from app.training.parts import cores
 from app.training.ratings import RatingFit
 from app.training.snapshot import Snapshot
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from app.training.parts import cores
+from app.model.cores import cores
 from benchmarks.speed.bench import Bench
 from benchmarks.speed.deployment import postgres_schema
 from benchmarks.speed.processes import DRIFTREC, LOOPBACK, MissingError, environment, run

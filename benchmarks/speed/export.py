@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.training.parts import cores
+from app.model.cores import cores
 from benchmarks.speed.bench import Bench, sqlite_url
 from benchmarks.speed.processes import DRIFTREC, BenchmarkError, Server, request, serving
 from benchmarks.speed.table import Line, Row, Target
