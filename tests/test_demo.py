@@ -13,13 +13,13 @@ from tests.servers import Server, eventually
 
 
 def curl(command):
+    if not shutil.which("curl"):
+        unavailable("there is no curl on PATH")
     command = command.replace("curl", "curl --silent --fail --noproxy '*'", 1)
     return json.loads(subprocess.run(command, shell=True, check=True, capture_output=True).stdout)
 
 
 def test_the_demo_works_as_printed_and_leaves_no_trace(tmp_path):
-    if not shutil.which("curl"):
-        unavailable("there is no curl on PATH")
     own = tmp_path / "own.db"
     own.write_bytes(b"not to be opened")
 

@@ -35,11 +35,14 @@ export const api = {
   job: (id) => get(path`v1/admin/jobs/${id}`),
 
   eventTypes: () => get("v1/admin/event-types"),
-  setValue: (type, value) => request("PUT", path`v1/admin/event-types/${type}`, { body: { value } }),
+  setValue: (type, value) =>
+    request("PUT", path`v1/admin/event-types/${type}`, { body: { value } }),
   outcomes: (query) => get("v1/admin/outcomes", query),
   experiments: () => get("v1/admin/experiments"),
   startExperiment: (name, variants) =>
-    request("PUT", path`v1/admin/experiments/${name}`, { json: `{"variants":${ordered(variants)}}` }),
+    request("PUT", path`v1/admin/experiments/${name}`, {
+      json: `{"variants":${ordered(variants)}}`,
+    }),
   endExperiment: (name) => request("DELETE", path`v1/admin/experiments/${name}`),
 
   users: (query) => get("v1/users", query),

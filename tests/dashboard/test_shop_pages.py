@@ -8,7 +8,8 @@ from playwright.sync_api import expect
 from app.demo.prepare import EXPERIMENT
 from app.demo.shoppers import NEW_HOBBY, OLD_HOBBY, REGULAR
 from tests.client import path
-from tests.servers import serving
+from tests.servers import eventually, serving
+from tests.test_demo import curl
 
 pytestmark = pytest.mark.processes
 
@@ -41,9 +42,33 @@ def tiles(tab):
     return tab.page.locator(".tiles dt + dd")
 
 
+def test_the_printed_requests_work(shop):
+    eventually(lambda: "Ctrl-C" in shop.log)
+    cheap, viewed, mine = map(curl, re.findall(r"curl .*", shop.log))
+    with shop.client() as client:
+        items = [client.get(path("items", each["item_id"])).json() for each in cheap["items"]]
+    assert [item["metadata"]["price"] < 20 for item in items] == [True] * 3
+    assert viewed["status"] == "recorded"
+    assert (len(mine["items"]), mine["cold_start"]) == (3, False)
+
+
+def test_new_products_are_listed_once_they_are_published(tab, read):
+    *_, earlier, newest, coming = sorted(
+        read("items", limit=1000)["items"], key=lambda item: item["published_at"]
+    )
+    listed = read("users", "nobody", "recommendations", rank_by="newest", k=2)["items"]
+    assert [each["item_id"] for each in listed] == [newest["item_id"], earlier["item_id"]]
+    tab.visit("items", newest["item_id"])
+    expect(tab.card("Visibility")).to_contain_text("may appear in any list")
+    tab.visit("items", coming["item_id"])
+    expect(tab.card("Visibility")).to_contain_text("Its dates keep it out")
+
+
 def test_the_overview_shows_list_quality_beside_trendings(tab, read):
+    hours = read("admin", "activity")["list_quality"]
+    lead = [hour["events"] * (hour["hit_rate"] - hour["trending_hit_rate"]) for hour in hours]
+    assert sum(lead) > 0.1 * sum(hour["events"] for hour in hours)
     quality = read("admin", "stats")["list_quality"]
-    assert quality["hit_rate"] > quality["trending_hit_rate"]
     tab.visit()
     shown = [float(text.rstrip("%")) for text in tiles(tab).all_inner_texts()[2:]]
     expected = [100 * quality["hit_rate"], 100 * quality["trending_hit_rate"]]
@@ -150,3 +175,5 @@ def test_every_page_fits_a_phone(tab):
     for place in [(), ("users", REGULAR), ("event-types",), ("outcomes",), ("experiments",)]:
         tab.visit(*place)
         assert tab.page.evaluate("document.documentElement.scrollWidth") <= 340, place
+        hidden = "tables => tables.map((table) => table.scrollWidth - table.clientWidth)"
+        assert not any(tab.page.locator(".scrolls").evaluate_all(hidden)), place

@@ -18,7 +18,7 @@ export function binned(entries, widthS) {
 export function binnedDays(days) {
   const width = [1, 3, 7, 30, 90].find((n) => spanS(days) <= MAX_BARS * n * DAY_S) ?? 365;
   const period = width === 1 ? "day" : `${width} days`;
-  const formatX = (start) => `${period} from ${format.date(start)}`;
+  const formatX = (start) => (width === 1 ? "" : `${period} from `) + format.date(start);
   return { ...binned(days, width * DAY_S), period, formatX };
 }
 

@@ -18,10 +18,14 @@ export function eventTypesPage() {
     card({ title: "Types", hint: "A value holds from the next retrain.", control }, types, status),
     card(
       { title: "What the columns mean" },
-      facts(
-        ["Value", "Lists aim at events in proportion. 0 is evidence only. Below 0 is a dislike."],
-        ["Evidence", "Learned: how much it says of the user's other choices. 1 is average."],
-        ["Conversion", "Learned: how often a valued event with the item follows. 1 is average."],
+      el(
+        "div.glossary",
+        {},
+        facts(
+          ["Value", "Lists aim at events in proportion. 0 is evidence only. Below 0 is a dislike."],
+          ["Evidence", "Learned: how much it says of the user's other choices. 1 is average."],
+          ["Conversion", "Learned: how often a valued event with the item follows. 1 is average."],
+        ),
       ),
     ),
   ];
@@ -48,9 +52,12 @@ function typeTable(types, onChange) {
     return form("Set", save, input);
   }
 
-  const name = (entry) => [el("b", {}, entry.type), isPending(entry) && badge("Pending", "warning")];
+  const name = (entry) => [
+    el("b", {}, entry.type),
+    isPending(entry) && badge("Pending", "warning"),
+  ];
   const columns = [
-    { heading: "Type", cell: name },
+    { heading: "Type", kind: "own-line", cell: name },
     { heading: "Events", kind: "number", cell: (entry) => format.count(entry.count) },
     { heading: "Evidence", kind: "number", cell: (entry) => format.score(entry.learned?.evidence) },
     {

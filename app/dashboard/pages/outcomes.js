@@ -36,7 +36,10 @@ export function outcomesPage() {
     return days ? empty("No list was shown in this period.") : firstStep();
   });
   period.onchange = report.refresh;
-  const heading = pageHeading("Outcomes", "The lists that your site showed, and what came of them.");
+  const heading = pageHeading(
+    "Outcomes",
+    "The lists that your site showed, and what came of them.",
+  );
   return [el("div.toolbar", {}, heading, period), report];
 }
 

@@ -1,4 +1,5 @@
 // Tables. A column is `{ heading, cell, kind }`, where `kind` holds classes such as "number".
+// On a phone, a cell of the kind "own-line" makes its row wrap, and the others show their headings.
 
 import { empty } from "./blocks.js";
 import { button } from "./controls.js";
@@ -32,6 +33,10 @@ export async function pagedTable(columns, { loadPage, name, whenEmpty }) {
 
 function rows(columns, entries) {
   const cells = (entry) =>
-    columns.map(({ cell, kind = "" }) => el("td", { className: kind }, cell(entry)));
+    columns.map(({ heading, cell, kind = "" }) => {
+      const element = el("td", { className: kind }, cell(entry));
+      element.dataset.heading = heading;
+      return element;
+    });
   return entries.map((entry) => el("tr", {}, cells(entry)));
 }

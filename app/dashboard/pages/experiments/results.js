@@ -77,7 +77,7 @@ function resultsTable({ variants, results, split_mismatch }) {
 
   return table(
     [
-      { heading: "Variant", cell: variant },
+      { heading: "Variant", kind: "own-line", cell: variant },
       { heading: "Users", kind: "number", cell: (row) => format.count(row.users) },
       { heading: "Shown", kind: "number wide-only", cell: (row) => format.count(row.impressions) },
       { heading: "Taken", kind: "number wide-only", cell: (row) => format.count(row.taken) },

@@ -52,7 +52,10 @@ function variantRow(name, percent, options) {
     "fieldset.variant",
     {},
     field("Variant", el("input", { name: "variant", value: name })),
-    field("% of users", el("input", { name: "percent", type: "number", step: "any", value: percent })),
+    field(
+      "% of users",
+      el("input", { name: "percent", type: "number", step: "any", value: percent }),
+    ),
     field("Options", el("input.code", { name: "options", value: options, spellcheck: false })),
   );
 }

@@ -34,10 +34,18 @@ export async function itemPage(itemId) {
   ];
 }
 
-function detailsCard({ item_id, metadata }) {
+function detailsCard({ item_id, metadata, published_at, available_until }) {
   const asText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
   const fields = Object.entries(metadata).map(([name, value]) => [name, asText(value)]);
-  return card({ title: "Details" }, facts(["Id", el("code", {}, item_id)], ...fields));
+  return card(
+    { title: "Details" },
+    facts(
+      ["Id", el("code", {}, item_id)],
+      published_at && ["Published", format.moment(published_at)],
+      available_until && ["Available until", format.moment(available_until)],
+      ...fields,
+    ),
+  );
 }
 
 function similarCard(itemId) {
@@ -45,7 +53,9 @@ function similarCard(itemId) {
     { title: "Similar items", hint: "By who takes them up, and by their content." },
     panel(async () => {
       const { items } = await api.similar(itemId, { metadata: true });
-      return items.length ? table(SIMILAR_COLUMNS, items) : empty("Nothing is known to be like it yet.");
+      return items.length
+        ? table(SIMILAR_COLUMNS, items)
+        : empty("Nothing is known to be like it yet.");
     }),
   );
 }

@@ -11,6 +11,8 @@ const DAYS = { 0: "No end", 1: "1 day", 7: "1 week", 30: "30 days" };
 
 export function steeringBadge(item) {
   if (!item.available) return badge("Hidden", "warning");
+  if (isUnreleased(item)) return badge("Not yet published", "warning");
+  if (isExpired(item)) return badge("Expired", "warning");
   return isBoosted(item) && badge(`Boost × ${format.plain(item.boost)}`, "accent");
 }
 
@@ -23,9 +25,15 @@ export function steeringCards(item, onChange) {
   return [visibilityCard(item, change), boostCard(item, change)];
 }
 
-function visibilityCard({ available }, change) {
+function visibilityCard(item, change) {
+  const { available } = item;
+  const isDue = !isUnreleased(item) && !isExpired(item);
   const [hint, label, message] = available
-    ? ["It may appear in any list.", "Hide", "Hidden from every list."]
+    ? [
+        isDue ? "It may appear in any list." : "Its dates keep it out of every list.",
+        "Hide",
+        "Hidden from every list.",
+      ]
     : ["It is hidden from every list. Its events still count.", "Show", "Back in the lists."];
   const toggle = () => change({ available: !available }, message);
   return card({
@@ -56,13 +64,16 @@ function boostCard(item, change) {
   return card(
     {
       title: "Boost",
-      hint: "Multiplies its odds in lists by relevance. Its predicted rating stays as it is.",
+      hint: "Multiplies its odds in lists by relevance, and changes nothing else.",
       control: isBoosted(item) && button("Remove", remove),
     },
     isBoosted(item) && el("p.notice", {}, `Boosted × ${format.plain(item.boost)}, ${end}.`),
     form("Set boost", boost, field("Factor", factor), field("Lasts", days)),
   );
 }
+
+const isUnreleased = (item) => Date.parse(item.published_at) > Date.now();
+const isExpired = (item) => Date.parse(item.available_until) <= Date.now();
 
 function isBoosted({ boost, boost_until }) {
   return boost !== 1 && (!boost_until || Date.parse(boost_until) > Date.now());

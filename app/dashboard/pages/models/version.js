@@ -17,7 +17,10 @@ export function versionDetails(model) {
     el("h2.divider", {}, `Version ${model.version}`),
     tiles(...(ratings ? ratingTiles(model.validation) : []), ...listTiles(model)),
     ratings
-      ? columns(stack(objectiveCard(model), driftCard(ratings)), stack(variancesCard(ratings), weights))
+      ? columns(
+          stack(objectiveCard(model), driftCard(ratings)),
+          stack(variancesCard(ratings), weights),
+        )
       : weights,
   ];
 }

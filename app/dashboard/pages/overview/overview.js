@@ -13,7 +13,7 @@ export function overviewPage() {
     const isRated = stats.rating_scale !== null;
     return [
       tiles(
-        ["Events", format.count(stats.events), "ratings, views and purchases"],
+        ["Events", format.count(stats.events), "of every type"],
         ["Users", format.count(stats.users), `and ${format.counted(stats.items, "item")}`],
         ...(isRated ? errorTiles(stats.live_error) : qualityTiles(stats.list_quality)),
       ),

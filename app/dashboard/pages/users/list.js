@@ -38,7 +38,8 @@ export function listCard(userId, scale, eventTypes, onChange) {
       return el("p.refusal", { role: "alert" }, error.message);
     }
     shownIds = items.map((item) => item.item_id);
-    if (!items.length && filter) return empty("No item that is new to this user passes the filter.");
+    if (!items.length && filter)
+      return empty("No item that is new to this user passes the filter.");
     if (!items.length) return empty("This user has had every item that is available.");
     return el(
       "ol.offers",
@@ -86,7 +87,11 @@ export function listCard(userId, scale, eventTypes, onChange) {
   const hint = scale
     ? "Predicted ratings with 90% intervals. Rate one to see the list change."
     : "Record an event with one to see the list change.";
-  return card({ title: "Recommended now", hint, control: order }, form("Filter", askAgain, expression), list);
+  return card(
+    { title: "Recommended now", hint, control: order },
+    form("Filter", askAgain, expression),
+    list,
+  );
 }
 
 function reason({ reason: word, because }) {

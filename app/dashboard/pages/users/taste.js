@@ -13,8 +13,10 @@ const FACTORS_SHOWN = 2;
 const UNUSED_SPREAD = 0.01;
 const FEWEST_RATINGS = 3;
 const CATEGORY_HINTS = {
-  ratings: "Rating points that this user's taste adds to a category, for those that stand out most.",
-  events: "How near their events are to a category, for those that stand out. An average item is 0.",
+  ratings:
+    "Rating points that this user's taste adds to a category, for those that stand out most.",
+  events:
+    "How near their events are to a category, for those that stand out. An average item is 0.",
 };
 
 export async function tasteCards(userId) {

@@ -15,7 +15,11 @@ const HISTORY_COLUMNS = [
 ];
 
 export async function userPage(userId) {
-  const [user, stats, { event_types }] = await Promise.all([orNull(api.user(userId)), api.stats(), api.eventTypes()]);
+  const [user, stats, { event_types }] = await Promise.all([
+    orNull(api.user(userId)),
+    api.stats(),
+    api.eventTypes(),
+  ]);
   if (!user) {
     const back = el("a", { href: href("users") }, "Find a user");
     return [pageHeading(userId), empty("No user has this id.", back)];
@@ -36,10 +40,8 @@ export async function userPage(userId) {
 
   return [
     pageHeading(userId, summary),
-    columns(
-      taste,
-      stack(listCard(userId, stats.rating_scale, event_types, refresh), card({ title: "History" }, history)),
-    ),
+    columns(taste, stack(listCard(userId, stats.rating_scale, event_types, refresh))),
+    card({ title: "History" }, history),
   ];
 }
 
