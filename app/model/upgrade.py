@@ -7,6 +7,7 @@ from app.model.interest.parameters import InterestModel
 from app.model.items.cooccurrence import SHRINKAGE
 from app.model.items.ease import Ease
 from app.model.items.trends import POPULARITY
+from app.model.ranking.ordering import Ordering
 from app.model.ratings import upgrade as ratings
 from app.model.records import Arrays, leaves, renamed
 
@@ -42,6 +43,7 @@ def from_format_1(arrays: Arrays) -> Arrays:
     added = {
         "scales": {"weight_power": 1.0, "basket_share": 0.0, "types": EventTypes.none()},
         "items": {"ease": Ease.empty(), "interest": InterestModel.none()},
+        "ordering": Ordering.default(),
     }
     return _with_counts(arrays) | dict(leaves(added, "ranker."))
 

@@ -13,6 +13,7 @@ from app.model.items.learned import LearnedItems
 from app.model.log import Log
 from app.model.ranking.fit import fit_ranker
 from app.model.ranking.ranker import Ranker, marks
+from app.model.ranking.shown import item_biases
 from app.model.ranking.training_set import Tail, hold_out
 from app.model.scales import Scales
 from app.model.version import Model
@@ -22,6 +23,7 @@ from app.training.snapshot import Snapshot
 
 _LONG_S = 5.0
 """A new installation does not wait this long for its first model."""
+_MORE_LISTS = 1.25
 
 Progress = Callable[[str, float], None]
 """Is told the stage, and the share of this part that is done."""
@@ -70,6 +72,7 @@ def fit_ranking(
     ranker, figures = fit_ranker(
         Tail(log, hold_out(log, cut_us), snapshot.catalogue, terms, tastes),
         scales,
+        snapshot.shown,
         interest=interest.head,
         seed=0,
         progress=lambda share: progress("ranker", 0.6 + 0.4 * share),
@@ -79,9 +82,12 @@ def fit_ranking(
 
 
 def can_top_up(active: Model, snapshot: Snapshot) -> bool:
-    """Not if the weights are of an older format, or aim at other values."""
-    aimed = active.ranker.scales.types.own_values
-    return active.ranker.items.content is not None and aimed == snapshot.values
+    """Not if the weights are of an older format, aim at other values, or have missed many
+    impressions, which do not count as changes."""
+    old = active.ranker
+    is_informed = snapshot.shown.site_lists <= _MORE_LISTS * old.ordering.lists
+    aimed = old.scales.types.own_values
+    return old.items.content is not None and aimed == snapshot.values and is_informed
 
 
 def top_up_ranking(
@@ -102,7 +108,8 @@ def top_up_ranking(
     items = LearnedItems.learn(
         _unordered(snapshot), scales, snapshot.catalogue.content, np.random.default_rng(0)
     )
-    ranker = Ranker(scales, items._replace(interest=interest), old.weights)
+    biases = item_biases(snapshot.shown, scales, snapshot.item_count)
+    ranker = replace(old, scales=scales, items=items._replace(interest=interest, biases=biases))
     return Ranking(ranker, active.interest_start, {})
 
 

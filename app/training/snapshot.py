@@ -12,6 +12,7 @@ from app.model.arrays import Ints
 from app.model.content.terms import ItemTerms
 from app.model.histogram import Histogram
 from app.model.log import Log, type_code
+from app.model.ranking.shown import Shown
 from app.model.ranking.training_set import Catalogue
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.item_bias import plain_evidence
@@ -21,11 +22,15 @@ from app.model.ratings.votes import is_first
 from app.model.version import LogStatistics
 from app.store import counters, event_types, events, feed, items, users
 from app.store.database import Database, Transaction
+from app.store.events import Histories
+from app.training.impressions import read_shown
 from app.training.parts import Parts
 
 RECENT_EVENTS = 12_000_000
 """EM reads the whole log, part by part. Its start, the validation and the ranker read only
 about this many of the newest events, which bounds the trainer's own memory."""
+RECENT_LISTS = 200_000
+"""About the most impressions that are read. Each part has a share of them, by its events."""
 
 _PARTS = 8
 _MIN_PART_EVENTS, _MAX_PART_EVENTS = 20_000, 500_000
@@ -45,6 +50,8 @@ class Snapshot:
     catalogue: Catalogue
     values: dict[int, float]
     """Of the types of event that the site has given one, by code."""
+    shown: Shown
+    """To the users of `recent`."""
 
     @property
     def events(self) -> int:
@@ -87,27 +94,29 @@ def take_snapshot(
         total, recent_from_us = _extent(tx)
         part_events = min(max(-(-total // _PARTS), _MIN_PART_EVENTS), _MAX_PART_EVENTS)
         readers = (
-            partial(_read_part, [user.user_id for user in group], size, recent_from_us)
+            partial(_read_part, [user.user_id for user in group], size, recent_from_us, total)
             for group in users.in_groups(users.everyone(tx), part_events)
         )
         counts: _Counts | None = None
-        recent = []
-        for more, log in parts.read(tx, readers):
+        recent, lists = [], []
+        for more, log, shown in parts.read(tx, readers):
             counts = counts.plus(more) if counts else more
             recent.append(log)
+            lists.append(shown)
             progress(float(counts.statistics.item_events.sum()) / total)
         catalogue = _catalogue(tx, size)
         values = {type_code(name): value for name, value in event_types.values(tx).items()}
     if counts is None:
         return None
-    return Snapshot(cursor, changes, *counts, Log.join(recent), catalogue, values)
+    shown = Shown.join(lists, [log.user_count for log in recent])
+    return Snapshot(cursor, changes, *counts, Log.join(recent), catalogue, values, shown)
 
 
 def _read_part(
-    user_ids: list[str], item_count: int, recent_from_us: int, tx: Transaction
-) -> tuple[Log, tuple[_Counts, Log]]:
-    """The ratings that EM reads; then the counts, and the recent events."""
-    log = events.histories(tx, user_ids).log
+    user_ids: list[str], item_count: int, recent_from_us: int, total: int, tx: Transaction
+) -> tuple[Log, tuple[_Counts, Log, Shown]]:
+    """The ratings that EM reads; then the counts, the recent events, and their impressions."""
+    user_ids, log, keys = events.histories(tx, user_ids)
     ratings = training_ratings(log)
     counts = _Counts(
         log.user_count,
@@ -115,7 +124,11 @@ def _read_part(
         np.bincount(ratings.events.item, minlength=item_count),
         np.bincount(ratings.events.item[is_first(ratings)], minlength=item_count),
     )
-    return ratings, (counts, log.where(log.events.time_us >= recent_from_us))
+    is_recent = log.events.time_us >= recent_from_us
+    user_ids = [user_ids[n] for n in np.flatnonzero(is_recent[log.starts[1:] - 1]).tolist()]
+    recent = Histories(user_ids, log.where(is_recent), keys[is_recent])
+    shown = read_shown(tx, recent, RECENT_LISTS * log.size // max(total, 1))
+    return ratings, (counts, recent.log, shown)
 
 
 def _catalogue(tx: Transaction, size: int) -> Catalogue:

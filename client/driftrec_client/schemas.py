@@ -42,6 +42,7 @@ class Basket(TypedDict, total=False):
     k: int
     at: Time | None
     metadata: bool
+    explain: bool
     experiment: Id | None
     category: Sequence[Id]
     exclude_category: Sequence[Id]
@@ -69,7 +70,9 @@ class Candidates(TypedDict):
     rotate: NotRequired[float]
     at: NotRequired[Time | None]
     metadata: NotRequired[bool]
+    explain: NotRequired[bool]
     experiment: NotRequired[Id | None]
+    ordered: NotRequired[bool]
     item_ids: Sequence[Id]
 
 
@@ -99,6 +102,8 @@ class Entry(TypedDict):
     boosted: bool
     categories: NotRequired[list[str]]
     metadata: NotRequired[dict[str, Any]]
+    reason: NotRequired[Literal["again", "similar", "new", "trending", "well_rated", "together", "informative", "ordered"]]
+    because: NotRequired[list[OwnItem]]
 
 
 class EraseEventsOptions(TypedDict, total=False):
@@ -373,6 +378,11 @@ class Learned(TypedDict):
     conversion: float
 
 
+class LevelProbability(TypedDict):
+    rating: float
+    probability: float
+
+
 class ListAudienceOptions(TypedDict, total=False):
     repeat: bool
     k: int
@@ -405,6 +415,7 @@ class ListQuestionsOptions(TypedDict, total=False):
     k: int
     at: Time | None
     metadata: bool
+    explain: bool
     experiment: Id | None
     category: Sequence[Id]
     exclude_category: Sequence[Id]
@@ -417,6 +428,7 @@ class ListSimilarOptions(TypedDict, total=False):
     k: int
     at: Time | None
     metadata: bool
+    explain: bool
     experiment: Id | None
     category: Sequence[Id]
     exclude_category: Sequence[Id]
@@ -431,6 +443,7 @@ class ListTogetherOptions(TypedDict, total=False):
     k: int
     at: Time | None
     metadata: bool
+    explain: bool
     experiment: Id | None
     category: Sequence[Id]
     exclude_category: Sequence[Id]
@@ -446,6 +459,7 @@ class ListTrendingOptions(TypedDict, total=False):
     k: int
     at: Time | None
     metadata: bool
+    explain: bool
     experiment: Id | None
     category: Sequence[Id]
     exclude_category: Sequence[Id]
@@ -540,6 +554,11 @@ class Outcomes(TypedDict):
     types: list[TypeOutcome]
 
 
+class OwnItem(TypedDict):
+    item_id: str
+    title: str | None
+
+
 class Pair(TypedDict):
     user_id: Id
     item_id: Id
@@ -548,6 +567,7 @@ class Pair(TypedDict):
 class Pairs(TypedDict):
     at: NotRequired[Time | None]
     pairs: Sequence[Pair]
+    probabilities: NotRequired[bool]
 
 
 class PastEvent(TypedDict):
@@ -580,6 +600,7 @@ class Prediction(TypedDict):
     sd: float | None
     unknown_user: bool
     unknown_item: bool
+    probabilities: NotRequired[list[LevelProbability] | None]
 
 
 class Predictions(TypedDict):
@@ -625,6 +646,7 @@ class RecommendToUserOptions(TypedDict, total=False):
     k: int
     at: Time | None
     metadata: bool
+    explain: bool
     experiment: Id | None
     category: Sequence[Id]
     exclude_category: Sequence[Id]
@@ -720,6 +742,7 @@ class VariantOptions(TypedDict, total=False):
     k: int
     at: Time | None
     metadata: bool
+    explain: bool
     experiment: Id | None
     category: Sequence[Id]
     exclude_category: Sequence[Id]

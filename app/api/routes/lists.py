@@ -117,7 +117,9 @@ class QuestionsQuery(_Filtered, _Unseen):
 
 
 class RankQuery(_Described, _Rotated, _Ranked, _Expression):
-    pass
+    ordered: bool = Field(
+        False, description="The order of `item_ids` is your own ranking, and counts as evidence."
+    )
 
 
 class AudienceQuery(_At, _Length, _Repeat):

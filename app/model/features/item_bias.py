@@ -1,4 +1,7 @@
-"""A learned number for each item, the same for every user."""
+"""How much more or less an item is taken than is usual where it was shown. See `item_biases`.
+
+The fit never sees it, so its weight stays 1: the log's next events would reward being shown.
+"""
 
 import numpy as np
 
@@ -12,4 +15,4 @@ def compute(context: Context) -> list[Values]:
     return [DotProducts(np.ones((1, 1), np.float32), biases[:, None])] if len(biases) else []
 
 
-GROUP = FeatureGroup([Feature("item_bias", 0.0)], compute)
+GROUP = FeatureGroup([Feature("item_bias", 1.0)], compute)

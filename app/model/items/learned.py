@@ -28,7 +28,7 @@ class LearnedItems(NamedTuple):
     stickiness: Floats32
     """(items,) See `measure_stickiness`."""
     biases: Floats32
-    """(items,) Log-odds that hold for every user. Only models of format 1 have any."""
+    """(items,) Log-odds that hold for every user, from impressions. Empty without any."""
     content: ItemTerms | None
     """The catalogue as the retrain found it. None in a model of format 1."""
 
@@ -50,7 +50,7 @@ class LearnedItems(NamedTuple):
     def learn(
         cls, log: Log, scales: Scales, content: ItemTerms, random: np.random.Generator
     ) -> Self:
-        """All but the interest filter. `content` has a row for every item."""
+        """All but the interest filter and the biases. `content` has a row for every item."""
         item_count, vote = len(content.terms), scales.weigh(log.events).vote.astype(np.float32)
         cooccurrence = count_sequences(log, vote, item_count)
         together = {ANY_TYPE: count_sittings(log, vote, scales, item_count)}

@@ -10,8 +10,11 @@ from app.model.interest.parameters import InterestModel
 from app.model.items.learned import LearnedItems
 from app.model.ranking.choices import Choices
 from app.model.ranking.evidence import learn_evidence
+from app.model.ranking.fit_ordering import fit_ordering
 from app.model.ranking.logit import Gaussian, fit_weights, log_losses
+from app.model.ranking.ordering import Ordering
 from app.model.ranking.ranker import Ranker
+from app.model.ranking.shown import Shown, item_biases
 from app.model.ranking.top_refit import EMPHASIS, UNTIMED_EMPHASIS, top_choices
 from app.model.ranking.training_set import Replay, Tail
 from app.model.ranking.weights import Weights
@@ -32,7 +35,13 @@ class RankerFit(NamedTuple):
 
 
 def fit_ranker(
-    tail: Tail, scales: Scales, *, interest: InterestModel, seed: int, progress: Progress
+    tail: Tail,
+    scales: Scales,
+    shown: Shown,
+    *,
+    interest: InterestModel,
+    seed: int,
+    progress: Progress,
 ) -> RankerFit:
     """Fit the weights and the scales on the held-out events, and learn the items from all.
 
@@ -40,7 +49,7 @@ def fit_ranker(
     held out, or none, the weights keep their defaults.
     """
     log, content, random = tail.log, tail.catalogue.content, np.random.default_rng(seed)
-    weights, validation = Weights.default(), {}
+    weights, ordering, validation = Weights.default(), Ordering.default(), {}
     if tail.is_held_out.any() and not tail.is_held_out.all():
         early = LearnedItems.learn(log.where(~tail.is_held_out), scales, content, random)
         scales = learn_evidence(log, tail.is_held_out, early.embeddings, scales)
@@ -52,11 +61,15 @@ def fit_ranker(
             weights, validation = fit_choices(
                 choices, UNTIMED_EMPHASIS if tail.is_untimed else EMPHASIS
             )
-        del early, replay, choices
+        del choices
+        ordering = fit_ordering(shown, log, scales, replay, weights)
+        del early, replay
     progress(0.8)
     items = LearnedItems.learn(log, scales, content, random)
+    items = items._replace(biases=item_biases(shown, scales, len(content.terms)))
     progress(1.0)
-    return RankerFit(Ranker(scales, items, weights), validation)
+    ordering = ordering._replace(lists=shown.site_lists)
+    return RankerFit(Ranker(scales, items, weights, ordering), validation)
 
 
 def collect_choices(replay: Replay, random: np.random.Generator) -> Choices:

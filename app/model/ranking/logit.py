@@ -1,5 +1,6 @@
 """The weights under which choices are most likely: Newton's method, within bounds."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,13 +8,11 @@ import scipy.linalg
 import scipy.optimize
 
 from app.model.arrays import Floats, Floats32
+from app.model.features.feature import Feature
 from app.model.features.registry import FEATURES
 from app.model.ranking.choices import Choices
 from app.model.ranking.segments import SEGMENTS
-from app.model.ranking.weights import Weights
 
-FLOORS = np.array([feature.floor for feature in FEATURES])
-CEILINGS = np.array([feature.ceiling for feature in FEATURES])
 SHARED_SD = 1.0
 """How far a feature's weight is expected to lie from its default."""
 SEGMENT_SD = 0.3
@@ -32,15 +31,18 @@ class Gaussian(NamedTuple):
     """Over the flattened weights."""
 
     @classmethod
-    def prior(cls) -> Self:
-        count = len(SEGMENTS)
-        between = SHARED_SD**2 + SEGMENT_SD**2 * np.eye(count)
-        precision = np.kron(np.linalg.inv(between), np.eye(len(FEATURES)))
-        return cls(Weights.default().matrix, precision.astype(np.float64))
+    def prior(cls, features: Sequence[Feature] = FEATURES, segments: int = len(SEGMENTS)) -> Self:
+        between = SHARED_SD**2 + SEGMENT_SD**2 * np.eye(segments)
+        precision = np.kron(np.linalg.inv(between), np.eye(len(features)))
+        mean = np.tile([feature.default for feature in features], (segments, 1))
+        return cls(mean, precision.astype(np.float64))
 
 
-def fit_weights(choices: Choices, prior: Gaussian) -> Gaussian:
-    """The posterior's mode within the bounds, and its curvature."""
+def fit_weights(
+    choices: Choices, prior: Gaussian, features: Sequence[Feature] = FEATURES
+) -> Gaussian:
+    """The posterior's mode within the features' bounds, and its curvature."""
+    floors, ceilings = np.array([(each.floor, each.ceiling) for each in features]).T
 
     def objective(weights: Floats) -> tuple[float, Floats32]:
         losses, softmax = log_losses(choices, weights)
@@ -53,16 +55,17 @@ def fit_weights(choices: Choices, prior: Gaussian) -> Gaussian:
         gradient, hessian = _derivatives(choices, softmax)
         gradient += prior.precision @ (weights - prior.mean).ravel()
         hessian += prior.precision
-        step = _newton_step(gradient, hessian, weights)
+        step = _newton_step(gradient, hessian, floors - weights, ceilings - weights)
         for length in 0.5 ** np.arange(12):
             new_value, softmax = objective(weights + length * step)
             if new_value < value:
                 break
         else:
             break
-        weights = np.clip(weights + length * step, FLOORS, CEILINGS)
+        weights = np.clip(weights + length * step, floors, ceilings)
         gain, value = value - new_value, new_value
-        if gain < _TOLERANCE * value:
+        # A step that overshoots may gain little, far from the mode.
+        if max(gain, -gradient @ step.ravel() / 100) < _TOLERANCE * value:
             break
     return Gaussian(weights, hessian)
 
@@ -95,8 +98,8 @@ def _derivatives(choices: Choices, softmax: Floats32) -> tuple[Floats, Floats]:
     return gradient.ravel(), blocks.reshape(gradient.size, gradient.size)
 
 
-def _newton_step(gradient: Floats, hessian: Floats, weights: Floats) -> Floats:
-    """The minimum of the quadratic within the bounds.
+def _newton_step(gradient: Floats, hessian: Floats, least: Floats, most: Floats) -> Floats:
+    """The minimum of the quadratic, for a step within these bounds.
 
     It is the bounded point nearest the plain Newton step, in the Hessian's metric. That is a least
     distance problem, which reduces to NNLS (Lawson and Hanson, 1974, chapter 23).
@@ -104,10 +107,9 @@ def _newton_step(gradient: Floats, hessian: Floats, weights: Floats) -> Floats:
     root = scipy.linalg.cholesky(hessian)
     inverse_root = scipy.linalg.solve_triangular(root, np.eye(len(root)))
     plain = -inverse_root @ (gradient @ inverse_root)
-    reached = weights + plain.reshape(weights.shape)
-    excess = np.concatenate([FLOORS - reached, reached - CEILINGS], axis=None)
+    excess = np.concatenate([least.ravel() - plain, plain - most.ravel()])
     bounds = np.column_stack([np.vstack([inverse_root, -inverse_root]), excess])
     bounds, target = bounds[np.isfinite(excess)].T, np.append(np.zeros(len(root)), 1)
     residual = bounds @ scipy.optimize.nnls(bounds, target)[0] - target
     step: Floats = plain - inverse_root @ residual[:-1] / residual[-1]
-    return step.reshape(weights.shape)
+    return step.reshape(least.shape)

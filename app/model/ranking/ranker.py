@@ -1,7 +1,7 @@
 """What a fit of the ranker learns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from app.model.interest.filter import InterestState, update, update_each
 from app.model.interest.parameters import MARKS
 from app.model.items.learned import LearnedItems
 from app.model.log import Events, Log
+from app.model.ranking.ordering import Ordering
 from app.model.ranking.weights import Weights
 from app.model.scales import Scales
 from app.model.votes import Votes
@@ -26,6 +27,7 @@ class Ranker:
     scales: Scales
     items: LearnedItems
     weights: Weights
+    ordering: Ordering = field(default_factory=Ordering.default)
 
     @classmethod
     def untrained(cls) -> Self:

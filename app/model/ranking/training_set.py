@@ -12,6 +12,7 @@ from app.model.history import UserHistory, count_votes
 from app.model.items.state import AllTrends, ItemState
 from app.model.log import Log
 from app.model.ranking.ranker import Ranker
+from app.model.ratings.filter import NEVER_US
 from app.model.ratings.parameters import Scale
 from app.model.scales import dislike_threshold
 
@@ -65,6 +66,11 @@ def hold_out(log: Log, cut_us: int) -> Mask:
     return is_held_out
 
 
+def dislike_below(log: Log) -> float:
+    ratings = log.rated().events.rating
+    return dislike_threshold(Scale.measure(ratings)) if len(ratings) else 0.0
+
+
 class Visit(NamedTuple):
     context: Context
     """As it stood just before the visit. It holds only until the next visit is asked for."""
@@ -87,6 +93,7 @@ class Replay:
 
     def __init__(self, ranker: Ranker, tail: Tail, random: np.random.Generator) -> None:
         self._ranker, self._tail, log = ranker, tail, tail.log
+        self.learned_until_us = int(log.events.time_us[~tail.is_held_out].max(initial=NEVER_US))
         held = np.flatnonzero(tail.is_held_out)
         by_time = np.argsort(log.events.time_us[held], kind="stable")
         self._order = order = held[by_time]
@@ -131,13 +138,26 @@ class Replay:
                     Context(items, history, taste, at_us, repeat=True), middle, end, n
                 )
 
+    def contexts(self, users: Ints, times_us: Ints) -> Iterator[Context]:
+        """At rising times within the tail, each of which an event of that user's follows."""
+        ranker, log, items, counted = self._ranker, self._tail.log, self._items_at_cut(), 0
+        known: dict[int, tuple[UserHistory, int]] = {}
+        for user, at_us in zip(users.tolist(), times_us.tolist(), strict=True):
+            begin = int(np.searchsorted(self._events.time_us, at_us))
+            since = slice(counted, begin)
+            items.add(self._events.take(since), np.ones(begin - counted), self._votes.take(since))
+            first = log.starts[user] + np.searchsorted(log.history(user).time_us, at_us)
+            history, done = known.get(user) or (ranker.empty_history(), log.starts[user])
+            history, _ = ranker.history_after(history, log.events.take(slice(done, first)))
+            known[user], counted = (history, first), begin
+            yield Context(items, history, self._tail.tastes[first], at_us, repeat=True)
+
     def _items_at_cut(self) -> ItemState:
         ranker, (log, is_held_out, catalogue, rating_terms, _) = self._ranker, self._tail
         trends = AllTrends.count(log.where(~is_held_out), ranker.scales, len(rating_terms))
         items = ItemState(ranker.scales, ranker.items, trends, rating_terms)
         items.born_us[: len(catalogue.born_us)] = catalogue.born_us
-        if len(ratings := log.rated().events.rating):
-            items.dislike_below = dislike_threshold(Scale.measure(ratings))
+        items.dislike_below = dislike_below(log)
         return items
 
     def _visit(self, context: Context, begin: int, end: int, number: int) -> Visit:

@@ -13,7 +13,9 @@ from app.service.lists.options import ListOptions
 from app.service.lists.viewer import Viewer
 from app.store import items
 
-Reason = Literal["again", "similar", "new", "trending", "well_rated", "together", "informative"]
+Reason = Literal[
+    "again", "similar", "new", "trending", "well_rated", "together", "informative", "ordered"
+]
 
 
 class OwnItem(TypedDict):

@@ -4,6 +4,8 @@ The user's state is replayed without the item's events, as erasing them would, a
 scored again. So the answer holds for every feature, and knows of none.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from app.model.arrays import Floats, Ints
@@ -26,9 +28,12 @@ _LEAST_SHARE = 0.3
 """An influence is not worth naming under this share of the strongest that the item has on any
 other, or of the strongest on the entry."""
 
+Rescore = Callable[[Viewer], Floats]
+"""The page's scores, where they are more than the ranker's."""
+
 
 def most_influential(
-    who: Viewer, own: Histories, page: Ints, options: ListOptions
+    who: Viewer, own: Histories, page: Ints, options: ListOptions, rescore: Rescore | None
 ) -> list[list[int]]:
     """For each item of the page, the user's items that raise its score most, strongest first."""
     tried = _worth_trying(who, page)
@@ -38,13 +43,17 @@ def most_influential(
     reference = np.linspace(0, size - 1, min(size, _REFERENCE_ITEMS)).astype(np.int64)
     log, items = own.log.latest(REPLAYED_EVENTS), np.concatenate([page, reference])
     logs = [log, *(log.where(log.events.item != item) for item in tried)]
-    scores = np.array([_scores(_replayed(who, each), items, options) for each in logs])
+    viewers = [_replayed(who, each) for each in logs]
+    scores = np.array([_scores(viewer, items, options) for viewer in viewers])
     drops = scores[0] - scores[1:]
     # What lifts all items alike puts none of them in the list.
     influence = drops - np.median(drops[:, len(page) :], axis=1, keepdims=True)
     reach = influence.max(axis=1, keepdims=True, initial=0, where=items != tried[:, None])
     is_clear = (np.minimum(drops, influence) > _LEAST_DROP) & (influence > _LEAST_SHARE * reach)
     influence = (influence * is_clear)[:, : len(page)]
+    if rescore:
+        final = np.array(list(map(rescore, viewers)))
+        influence *= final[0] - final[1:] > _LEAST_DROP
     strongest = np.argsort(-influence, axis=0, kind="stable")[:_NAMED]
     return [
         tried[rows[column[rows] > _LEAST_SHARE * column.max()]].tolist()

@@ -40,6 +40,7 @@ class ListOptions:
     seed: int | None = None
     diversity: float = 0.0
     rotate: float = 0.0
+    ordered: bool = False
     personal: bool = True
     experiment: str | None = None
     assignment: Assignment | None = None

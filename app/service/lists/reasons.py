@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from app.domain.events import Event
 from app.service.core import Service
 from app.service.lists.entries import ItemList, OwnItem, Reason
-from app.service.lists.influence import REPLAYED_EVENTS, most_influential
+from app.service.lists.influence import REPLAYED_EVENTS, Rescore, most_influential
 from app.service.lists.options import ListOptions
 from app.service.lists.viewer import Viewer, basket_history
 from app.service.pace import leave_event_loop
@@ -20,6 +20,7 @@ def explained(
     answer: ItemList,
     *,
     basket: Sequence[Event] = (),
+    rescore: Rescore | None = None,
 ) -> ItemList:
     """The answer, with its reasons if they were asked for."""
     if not options.explain:
@@ -29,7 +30,7 @@ def explained(
     causes: list[list[int]] = [[] for _ in entries]
     if entries and not answer["cold_start"] and options.rank_by != "newest":
         leave_event_loop()
-        causes = most_influential(who, _own_events(service, who, basket), page, options)
+        causes = most_influential(who, _own_events(service, who, basket), page, options, rescore)
     own = set(who.state.history.items.tolist())
     for entry, item, named in zip(entries, page.tolist(), causes, strict=True):
         entry["reason"] = _reason(who, options, item, is_own=item in own, is_personal=bool(named))
@@ -61,4 +62,6 @@ def _reason(
         return "new"
     if is_personal:
         return "similar"
+    if options.ordered and options.rank_by == "relevance":
+        return "ordered"
     return "well_rated" if options.rank_by == "rating" else "trending"

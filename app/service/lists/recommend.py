@@ -19,6 +19,7 @@ from app.service.core import Service
 from app.service.lists.eligibility import eligible_among
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import ListOptions
+from app.service.lists.ordered import ordered_scorer
 from app.service.lists.pipeline import Score, make_list
 from app.service.lists.reasons import explained, with_one_reason
 from app.service.lists.rotation import rotate
@@ -63,11 +64,14 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
     who = user_viewer(service, user_id, options)
     item_ids = eligible_among(service, who, options, list(dict.fromkeys(item_ids)))
     slots = who.serving.slots(item_ids)
-    scores = score_items(who, options, int(slots.max(initial=0)) + 1, service.clock())[slots]
+    rescore, size = None, int(slots.max(initial=0)) + 1
+    if options.ordered and options.rank_by == "relevance" and item_ids:
+        rescore = ordered_scorer(service, who, options, item_ids)
+    scores = rescore(who) if rescore else score_items(who, options, size, service.clock())[slots]
     if options.rotate:
         rotate(service, who, options, scores, {item_id: n for n, item_id in enumerate(item_ids)})
     values = rounded(scores)
-    order = sorted(range(len(item_ids)), key=lambda n: (-values[n], item_ids[n]))
+    order = sorted(range(len(slots)), key=lambda n: (-values[n], options.ordered or item_ids[n]))
     answer = describe(
         service,
         who,
@@ -77,7 +81,8 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
         with_boosts=options.rank_by == "relevance",
         item_ids=[item_ids[n] for n in order],
     )
-    return explained(service, who, options, answer)
+    in_order = (lambda viewer: rescore(viewer)[order]) if rescore else None
+    return explained(service, who, options, answer, rescore=in_order)
 
 
 def questions(service: Service, user_id: str, options: ListOptions) -> ItemList:

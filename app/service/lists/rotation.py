@@ -18,13 +18,9 @@ def rotate(
     service: Service, who: Viewer, options: ListOptions, scores: Array, places: Mapping[str, int]
 ) -> None:
     """Change `scores` in place. `places` says where in it each item's score is."""
-    if not options.rotate or who.user_id is None or options.rank_by == "newest":
+    if not options.rotate or options.rank_by == "newest":
         return
-    leave_event_loop()
-    # A site's clock may be ahead of ours, and what it has just shown must count all the same.
-    last_us = service.clock() + DAY_US if options.at_us is None else options.at_us
-    with service.database.read() as tx:
-        rows = impressions.latest(tx, who.user_id, last_us, _LATEST_IMPRESSIONS)
+    rows = latest_impressions(service, who, options)
     now_us = max([who.at_us, *(row.time_us for row in rows)])
     shown = (
         Showing(now_us - row.time_us, row.item_ids, [credit.position for credit in row.credits])
@@ -33,3 +29,16 @@ def rotate(
     for item_id, penalty in penalties(shown).items():
         if (place := places.get(item_id, len(scores))) < len(scores):
             scores[place] -= options.rotate * penalty
+
+
+def latest_impressions(
+    service: Service, who: Viewer, options: ListOptions
+) -> list[impressions.StoredImpression]:
+    """Newest first."""
+    if who.user_id is None:
+        return []
+    leave_event_loop()
+    # A site's clock may be ahead of ours, and what it has just shown must count all the same.
+    last_us = service.clock() + DAY_US if options.at_us is None else options.at_us
+    with service.database.read() as tx:
+        return impressions.latest(tx, who.user_id, last_us, _LATEST_IMPRESSIONS)

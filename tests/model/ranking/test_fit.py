@@ -7,10 +7,10 @@ from scipy.special import logsumexp
 
 from app.model import records
 from app.model.content.terms import ItemTerms
+from app.model.features.registry import FEATURES
 from app.model.items.learned import LearnedItems
 from app.model.log import Log
 from app.model.ranking import choices, training_set
-from app.model.ranking.logit import FLOORS
 from app.model.ranking.ranker import Ranker
 from app.model.ranking.scoring import FeatureMatrix
 from app.model.ranking.segments import SEGMENTS
@@ -157,7 +157,7 @@ def test_a_fit_depends_only_on_its_input_and_reports_its_progress():
     np.testing.assert_equal(dict(records.leaves(again)), dict(records.leaves(ranker_of(shoppers))))
     assert shares == sorted(shares)
     assert shares[-1] == 1
-    assert (again.weights.matrix >= FLOORS).all()
+    assert (again.weights.matrix >= [feature.floor for feature in FEATURES]).all()
 
 
 def test_weights_go_by_name_and_a_feature_that_a_model_lacks_has_none():

@@ -2,10 +2,13 @@ import numpy as np
 import scipy.optimize
 from scipy.special import log_softmax
 
+from app.model.features.registry import FEATURES
 from app.model.ranking import top_refit
 from app.model.ranking.choices import ABSENT, Choices
-from app.model.ranking.logit import CEILINGS, FLOORS, Gaussian, fit_weights
+from app.model.ranking.logit import Gaussian, fit_weights
 from app.model.ranking.segments import SEGMENTS
+
+FLOORS, CEILINGS = np.array([(feature.floor, feature.ceiling) for feature in FEATURES]).T
 
 
 def drawn_choices(count, width):

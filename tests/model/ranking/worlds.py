@@ -12,6 +12,7 @@ from app.model.items.state import AllTrends, ItemState
 from app.model.log import Events, Log
 from app.model.ranking.fit import fit_ranker
 from app.model.ranking.scoring import FeatureMatrix
+from app.model.ranking.shown import Shown
 from app.model.ranking.training_set import Catalogue, Tail
 from app.model.ratings.parameters import Scale
 from app.model.scales import Scales, dislike_threshold
@@ -79,7 +80,9 @@ def tail_of(log, item_count=ITEMS, cut_us=None):
 
 def fit(log, item_count=ITEMS, progress=lambda share: None):
     tail, scales = tail_of(log, item_count), Scales.measure(log, {})
-    return fit_ranker(tail, scales, interest=InterestModel.none(), seed=0, progress=progress)
+    return fit_ranker(
+        tail, scales, Shown.none(), interest=InterestModel.none(), seed=0, progress=progress
+    )
 
 
 @cache
