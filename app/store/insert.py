@@ -1,7 +1,8 @@
 """Inserts of many rows. PostgreSQL takes those of several tables in one statement, by column."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
+from operator import countOf, itemgetter
 from typing import Any, Literal, NamedTuple
 
 import orjson
@@ -19,30 +20,31 @@ class Insert(NamedTuple):
     """What happens to a row that has the key already."""
 
 
-def for_sqlite(insert: Insert, rows: Rows) -> tuple[str, Rows]:
+def for_sqlite(insert: Insert, rows: Rows) -> tuple[str, Iterable[Any]]:
     """The statement and rows for `executemany`."""
-    columns = _columns(insert, rows)
-    return _sql(insert, tuple(columns), True), list(zip(*columns.values(), strict=True))
+    filled = _filled(insert, rows)
+    return _sql(insert, tuple(filled), True), map(itemgetter(*filled.values()), rows)
 
 
 def for_postgres(inserts: dict[Insert, Rows]) -> tuple[str, list[Any]]:
     """One statement and its parameters. JSON is far quicker to write than the driver's arrays."""
     parts, parameters = [], []
     for n, (insert, rows) in enumerate(inserts.items()):
-        columns = _columns(insert, rows)
-        parts.append(f"part{n} AS ({_sql(insert, tuple(columns), False)})")
-        for name, values in columns.items():
+        filled = _filled(insert, rows)
+        parts.append(f"part{n} AS ({_sql(insert, tuple(filled), False)})")
+        for name, place in filled.items():
+            values = [row[place] for row in rows]
             is_binary = _is_binary(insert.table, name)
-            parameters.append(list(values) if is_binary else orjson.dumps(values).decode())
+            parameters.append(values if is_binary else orjson.dumps(values).decode())
     return f"WITH {', '.join(parts)} SELECT", parameters
 
 
-def _columns(insert: Insert, rows: Rows) -> dict[str, tuple[Any, ...]]:
-    """Less those that are null throughout: binding a null costs more than storing a row."""
+def _filled(insert: Insert, rows: Rows) -> dict[str, int]:
+    """The columns that are not null throughout, since SQLite's driver binds nulls slowly."""
     return {
-        name: values
-        for name, values in zip(insert.table.c.keys(), zip(*rows, strict=True), strict=True)
-        if values[0] is not None or values.count(None) < len(values)
+        name: place
+        for place, name in enumerate(insert.table.c.keys())
+        if rows[0][place] is not None or countOf(map(itemgetter(place), rows), None) < len(rows)
     }
 
 

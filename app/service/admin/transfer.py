@@ -95,12 +95,13 @@ def import_events(
         by_user = sorted_on_disk(chain.from_iterable(checked.chunks()), Event, key=itemgetter(0))
         for chunk in () if dry_run else batched(by_user, _CHUNK_EVENTS):
             with service.commit() as commit:
-                change, (outcomes,) = compare(commit.tx, [Submission(chunk, now_us)], numbers)
+                change, statuses, _ = compare(commit.tx, [Submission(chunk, now_us)], numbers)
                 if change.added or change.new_items:
                     revise_lazily(commit, change)
-                item_ids = set(map(itemgetter(1), chunk))
-                numbers |= items.numbers(commit.tx, item_ids.difference(numbers))
-            counts.update(map(itemgetter(0), outcomes))
+                if change.new_items:
+                    item_ids = set(map(itemgetter(1), chunk))
+                    numbers |= items.numbers(commit.tx, item_ids.difference(numbers))
+            counts.update(statuses)
             progress("storing", counts.total() / checked.count)
         return EventsReport(
             **_report(checked, dry_run),
