@@ -13,6 +13,7 @@ START_S, YEAR_S = 1_700_000_000, 365 * 86_400
 END_S = START_S + YEAR_S
 _FACTORS, _GENRES = 8, 20
 _SITTING_RATINGS = 5
+_WORDS, _TITLE_WORDS = 30_000, 4
 _BLOCK = 100_000
 
 
@@ -41,6 +42,8 @@ class World:
     ratings: int
     users: int
     items: int
+    is_all_rated: bool = False
+    """Whether every item gets a rating, which needs more ratings than items."""
 
     @classmethod
     def at_scale(cls, scale: float) -> Self:
@@ -55,6 +58,14 @@ class World:
     def sequel(self, share: float) -> Ratings:
         """What the same users rate next, at the same pace."""
         return self._draw(round(share * self.ratings), END_S, round(share * YEAR_S))
+
+    def write_items(self, path: Path) -> None:
+        """Each has its genre as a category, and a title whose words follow Zipf's law."""
+        titles = _WORDS ** np.random.default_rng(0).random((self.items, _TITLE_WORDS))
+        with path.open("w") as file:
+            file.write("item_id,title,categories\n")
+            for item, words in enumerate(titles.astype(int).tolist()):
+                file.write(f"i{item},{' '.join(map('w{}'.format, words))},g{item % _GENRES}\n")
 
     def _draw(self, count: int, from_s: int, span_s: int) -> Ratings:
         fixed, random = np.random.default_rng(0), np.random.default_rng(from_s)
@@ -75,6 +86,9 @@ class World:
         genre = favourites[user, (random.random(count) < age).astype(int)]
         genre = np.where(random.random(count) < 0.6, genre, random.integers(_GENRES, size=count))
         item = genre + _GENRES * random.choice(len(fame), count, p=fame / fame.sum())
+        for each in range(_GENRES if self.is_all_rated else 0):
+            members = np.arange(each, self.items, _GENRES)
+            item[random.choice(np.flatnonzero(genre == each), len(members), False)] = members
 
         rating = 3.4 + generosity[user] + quality[item] + random.normal(0, 0.6, count)
         rating += random.normal(0, 0.25, sittings)[sitting]
