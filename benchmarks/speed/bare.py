@@ -51,18 +51,22 @@ def create_app(insert: Insert) -> FastAPI:
     return app
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
-    parser.add_argument("database", help="a new SQLite file, or a PostgreSQL URL")
-    parser.add_argument("--port", type=int, required=True)
-    options = parser.parse_args()
-    into = into_postgres if "://" in options.database else into_sqlite
+def run(app: FastAPI, port: int) -> None:
     uvicorn.run(
-        create_app(into(options.database)),
-        port=options.port,
+        app,
+        port=port,
         log_config=None,
         access_log=False,
         proxy_headers=False,
         server_header=False,
         ws="none",
     )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("database", help="a new SQLite file, or a PostgreSQL URL")
+    parser.add_argument("--port", type=int, required=True)
+    options = parser.parse_args()
+    into = into_postgres if "://" in options.database else into_sqlite
+    run(create_app(into(options.database)), options.port)

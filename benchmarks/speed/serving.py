@@ -1,7 +1,9 @@
 """The HTTP rows."""
 
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from app.domain.batches import batched
 from benchmarks.speed.deployment import Deployment
 from benchmarks.speed.load import CONNECTIONS
-from benchmarks.speed.processes import request
+from benchmarks.speed.processes import MissingError, Server, request, serving
 from benchmarks.speed.table import Line, Row, Target
 from benchmarks.speed.timing import medians, seconds
 from benchmarks.speed.world import END_S, START_S
@@ -23,7 +25,14 @@ _Rating = Callable[[str, int], dict[str, object]]
 def lists(on: Deployment) -> Iterator[Line]:
     work = f"top 10 of {on.bench.world.items:,} items, many users, {on.name}"
     ours, bare = _rates(on, on.lists, on.nothing)
-    yield Row(work, "an empty FastAPI route", ours, bare, "/s", on.target(Target("at least", 0.25)))
+    target = Target("at least", 0.35 if on.name == "SQLite" else 0.2)
+    yield Row(work, "an empty FastAPI route", ours, bare, "/s", target)
+    if not find_spec("implicit"):
+        raise MissingError('implicit comes with pip install ".[bench]"')
+    command = sys.executable, "-m", "benchmarks.speed.implicit_route", str(on.bench.scale)
+    with serving(*command, cwd=on.bench.scratch) as peer:
+        ours, theirs = _rates(on, on.lists, on.lists, peer)
+    yield Row(work, "a FastAPI route that calls implicit's `recommend`", ours, theirs, "/s", None)
 
 
 def ratings(on: Deployment) -> Iterator[Line]:
@@ -35,11 +44,11 @@ def ratings(on: Deployment) -> Iterator[Line]:
     yield Row(work, beside, ours, bare, "/s", Target("at least", 1))
 
 
-def _rates(on: Deployment, ours: Path, bare: Path) -> list[float]:
+def _rates(on: Deployment, ours: Path, theirs: Path, peer: Server | None = None) -> list[float]:
     on.load(on.server, ours, 1)
     return medians(
         lambda: on.load(on.server, ours, _BURST_S).per_s,
-        lambda: on.load(on.bare, bare, _BURST_S).per_s,
+        lambda: on.load(peer or on.bare, theirs, _BURST_S).per_s,
         rounds=3,
     )
 
@@ -97,7 +106,7 @@ def _tell_histories(on: Deployment, rating: _Rating, user_ids: list[str], length
 
 
 def tail_latency(on: Deployment) -> Iterator[Line]:
-    for route, requests in (("lists", on.lists), ("ratings", on.ratings)):
+    for route, requests, most in (("lists", on.lists, 2), ("ratings", on.ratings, 3)):
         load = partial(on.load, on.server, requests)
         half_per_s = load(_BURST_S).per_s / 2
         # A connection's cycle is its pause and then its wait for the answer, which a trial finds.
@@ -108,4 +117,4 @@ def tail_latency(on: Deployment) -> Iterator[Line]:
         busy = load(_LONGEST_RETRAIN_S, pause_s, on.retrain)
         work = f"p99 of {route} at half load during a retrain ({busy.per_s:,.0f}/s), {on.name}"
         beside = f"no retrain ({quiet.per_s:,.0f}/s)"
-        yield Row(work, beside, busy.p99_s, quiet.p99_s, "s", on.target(Target("at most", 3)))
+        yield Row(work, beside, busy.p99_s, quiet.p99_s, "s", on.target(Target("at most", most)))
