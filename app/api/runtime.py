@@ -17,7 +17,8 @@ from app.domain.errors import UnavailableError
 from app.model.first_start import first_start
 from app.service.core import Service
 from app.service.events.group_commit import GroupCommit
-from app.service.state.group_read import GroupRead, Rows
+from app.service.state.group_read import GroupRead
+from app.service.state.readers import Rows
 from app.service.state.warm_up import warm_up, warm_up_ratings
 
 T = TypeVar("T")
@@ -37,7 +38,7 @@ class Pool:
         self.bodies = BodyBudget(body_bytes)
         self._threads = ThreadPoolExecutor(threads, thread_name_prefix="request")
         self._waiting: set[asyncio.Future[Any]] = set()
-        self._group_read, self._waiting_reads = GroupRead(service.database, self.run), 0
+        self._group_read, self._waiting_reads = GroupRead(service, self.run), 0
 
     async def read_user(self, user_id: str) -> Rows:
         if self._waiting_reads >= MAX_WAITING_READS:

@@ -88,6 +88,13 @@ class Query(NamedTuple):
         if len(stale):
             scores[stale] = before + weights @ self.at(stale)
 
+    def rarer_than(self, items: int) -> "Query":
+        """Without the terms that so many items have."""
+        vocabulary, starts = self.vectors.postings[:2]
+        first, after = (vocabulary.searchsorted(self.terms, side) for side in ("left", "right"))
+        is_rare = starts[after] - starts[first] < items
+        return Query(self.vectors, self.terms[is_rare], self.weights[is_rare])
+
 
 class ContentIndex:
     """Changes need a lock. Readers take `vectors` once."""

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from app.model.arrays import Floats32, Ints
-from app.model.compiled import kernel
 from app.model.features.context import Context
 from app.model.features.feature import Feature, FeatureGroup
-from app.model.features.values import DotProducts, Values
+from app.model.features.values import DotProducts, Values, rows_or_zeros
 
 FEATURES = (
     Feature("like_latest", 1.0, floor=0.0),
@@ -22,23 +20,10 @@ def compute(context: Context) -> list[Values]:
         return []
     # A model of format 1 was fitted without the user's newer items in the averages.
     own = items.learned.embeddings if items.learned.content is None else items.embeddings
-    averages = _averages(context.recent, context.attention, context.history.profile, own)
+    averages, profile = np.empty((4, own.shape[1]), np.float32), context.history.profile
+    np.matmul(context.attention.T, rows_or_zeros(own, context.recent), out=averages[:3])
+    np.divide(profile[:-1], profile[-1] + 1, out=averages[3])
     return [DotProducts(averages, items.embeddings)]
-
-
-@kernel
-def _averages(
-    recent: Ints, attention: Floats32, profile: Floats32, embeddings: Floats32
-) -> Floats32:
-    """`attention.T @ embeddings[recent]`, and below it the profile over its weight."""
-    averages = np.zeros((4, embeddings.shape[1]), np.float32)
-    for k, item in enumerate(recent):
-        for c in range(3 if item < len(embeddings) else 0):
-            for d in range(embeddings.shape[1]):
-                averages[c, d] += attention[k, c] * embeddings[item, d]
-    for d in range(embeddings.shape[1]):
-        averages[3, d] = profile[d] / (profile[-1] + 1)
-    return averages
 
 
 GROUP = FeatureGroup(FEATURES, compute)

@@ -8,6 +8,7 @@ from app.model.features.values import DotProducts, Values
 from app.model.interest.filter import InterestState, query
 
 FEATURES = (Feature("interest", 0.3, floor=0.0), Feature("interest_bias", 0.0))
+_OF_BIAS = np.array([[0], [1]], np.float32)
 
 
 def compute(context: Context) -> list[Values]:
@@ -17,8 +18,8 @@ def compute(context: Context) -> list[Values]:
     queries = np.zeros((2, model.dimensions), np.float32)
     state = InterestState.from_bytes(model, context.history.interest)
     queries[0] = query(model, state, context.at_us)
-    biases = DotProducts(np.array([[0], [1]], np.float32), model.biases[:, None])
-    return [DotProducts(queries, model.embeddings), biases]
+    biases = DotProducts(_OF_BIAS, model.biases[:, None])
+    return [DotProducts(queries, context.items.interest_embeddings), biases]
 
 
 GROUP = FeatureGroup(FEATURES, compute, inherited=True)

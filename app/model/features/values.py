@@ -5,12 +5,14 @@ scores of all, for a list.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from app.model.arrays import Array, Floats32, Ints, Ints32
 from app.model.compiled import kernel
+from app.model.item_table import slot_of, slots_for
 
 
 class Values(Protocol):
@@ -46,7 +48,9 @@ class DotProducts(NamedTuple):
         return self.queries @ rows_or_zeros(self.vectors, items).T
 
     def add_to(self, scores: Floats32, weights: Floats32) -> None:
-        scores[: len(self.vectors)] += np.dot(self.vectors[: len(scores)], weights @ self.queries)
+        vectors, query = self.vectors[: len(scores)], weights @ self.queries
+        is_short = len(query) == 1  # and numpy would not hand it to BLAS
+        scores[: len(vectors)] += vectors[:, 0] * query if is_short else vectors @ query
 
 
 class Sparse(NamedTuple):
@@ -68,6 +72,8 @@ def rows_or_zeros(array: Array, items: Ints) -> Array:
     >>> rows_or_zeros(np.array([1.0, 2.0]), np.array([1, 5])).tolist()
     [2.0, 0.0]
     """
+    with suppress(IndexError):
+        return np.asarray(array[items])
     if not len(array):
         return np.zeros((len(items), *array.shape[1:]), array.dtype)
     is_past = items >= len(array)
@@ -78,17 +84,17 @@ def rows_or_zeros(array: Array, items: Ints) -> Array:
 
 @kernel
 def _look_up(listed: Ints32, values: Floats32, wanted: Ints) -> Floats32:
-    size = 0
-    for item in wanted:
-        size = max(size, item + 1)
-    place = np.zeros(size, np.int32)  # one more than the row, so that zero means none
+    size, items = 0, np.zeros(len(listed) + 1, np.int32)
     for k in range(len(listed)):
-        if listed[k] < size:
-            place[listed[k]] = k + 1
+        size, items[k + 1] = max(size, listed[k] + 1), listed[k]
+    table = np.zeros(slots_for(len(listed), size), np.int32)
+    for k in range(len(listed)):
+        table[slot_of(table, items, listed[k])] = k + 1
     found = np.zeros((values.shape[1], len(wanted)), np.float32)
     for n in range(len(wanted)):
-        for f in range(values.shape[1] if place[wanted[n]] else 0):
-            found[f, n] = values[place[wanted[n]] - 1, f]
+        place = table[slot_of(table, items, wanted[n])] if wanted[n] < size else 0
+        for f in range(values.shape[1] if place else 0):
+            found[f, n] = values[place - 1, f]
     return found
 
 

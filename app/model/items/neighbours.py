@@ -10,6 +10,7 @@ import numpy as np
 
 from app.model.arrays import Array, Floats, Floats32, Ints, Ints32, Mask, with_room
 from app.model.compiled import inlined, kernel
+from app.model.item_table import slot_of, slots_for
 from app.model.items.cooccurrence import SHRINKAGE, WINDOW, Cooccurrence, Counting
 from app.model.scales import MAX_LIKING
 
@@ -118,36 +119,45 @@ def _sum_rows(
     own_power: float,
     other_power: float,
 ) -> tuple[Ints32, Floats32]:
-    size, shrinkage = len(people), np.float32(SHRINKAGE)
-    items, count = np.empty(size + 1, np.int32), np.uint64(0)
-    sums, is_met = np.zeros((size, 2), np.float32), np.zeros(size, np.uint8)
+    size, shrinkage, room = len(people), np.float32(SHRINKAGE), 1
+    used = np.empty(len(rows), np.int32)  # read once, since pairs may be added meanwhile
+    for k, item in enumerate(rows):
+        used[k] = new.used[item % ROWS]
+        room += used[k]
+        if item < len(counted.people):
+            room += counted.starts[item + 1] - counted.starts[item]
+    table, count = np.zeros(slots_for(room, size), np.int32), 1
+    items, sums = np.zeros(room + 1, np.int32), np.zeros((room + 1, 2), np.float32)
     for k, item in enumerate(rows):
         if item >= size:
             continue
         discount = (people[item] + shrinkage) ** -own_power
         first, second = weights[k, 0] * discount, weights[k, 1] * discount
         if item < len(counted.people):
-            # Unsigned indices spare the checks for negative ones, and nothing here branches.
             for n in range(np.uint64(counted.starts[item]), np.uint64(counted.starts[item + 1])):
-                j = np.uint32(counted.items[n])
-                sums[j, 0] += first * counted.counts[n, 0]
-                sums[j, 1] += second * counted.counts[n, 1]
-                items[count] = j
-                count += np.uint64(is_met[j] == 0)
-                is_met[j] = 1
-        for place in range(new.used[item % ROWS]):
+                counts = first * counted.counts[n, 0], second * counted.counts[n, 1]
+                count = _add_to(table, items, sums, count, counted.items[n], counts)
+        for place in range(used[k]):
             pair = new.pairs[item % ROWS, place]
             if pair["item"] == item and pair["second"] > 0 and pair["other"] < size:
-                j = np.uint32(pair["other"])
-                sums[j, 0] += first * pair["first"]
-                sums[j, 1] += second * pair["second"]
-                items[count] = j
-                count += np.uint64(is_met[j] == 0)
-                is_met[j] = 1
-    found = np.empty((count, 2), np.float32)
-    for k in range(count):
-        j = np.uint32(items[k])
-        base = people[j] + shrinkage
+                counts = first * pair["first"], second * pair["second"]
+                count = _add_to(table, items, sums, count, pair["other"], counts)
+    for k in range(1, count):
+        base = people[np.uint32(items[k])] + shrinkage
         discount = np.float32(1) / np.sqrt(base) if other_power == 0.5 else base**-other_power
-        found[k, 0], found[k, 1] = discount * sums[j, 0], discount * sums[j, 1]
-    return items[:count], found
+        sums[k, 0], sums[k, 1] = discount * sums[k, 0], discount * sums[k, 1]
+    return items[1:count], sums[1:count]
+
+
+@inlined
+def _add_to(
+    table: Ints32, items: Ints32, sums: Floats32, count: int, item: int, counts: tuple[float, float]
+) -> int:
+    """Returns the next free place. Whether the item is new decides no branch."""
+    slot = slot_of(table, items, item)
+    is_new = table[slot] == 0
+    place = np.uint32(table[slot] + is_new * count)
+    table[slot], items[place] = place, item
+    sums[place, 0] += counts[0]
+    sums[place, 1] += counts[1]
+    return count + int(is_new)

@@ -1,5 +1,6 @@
 """Everything that features read of items: one model's, brought up to date by later events."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,12 @@ from app.model.log import Events, Log
 from app.model.ratings.filter import NEVER_US
 from app.model.scales import Scales
 from app.model.votes import Votes
+
+SCANNED_ITEMS = 50_000
+"""Up to about here, it is quicker to score every item than to retrieve candidates first."""
+
+Table = Callable[["ItemState", int], Floats32 | None]
+"""Returns (..., size) values that are the same for every user."""
 
 
 class AllTrends(NamedTuple):
@@ -52,9 +59,13 @@ class ItemState:
         self.together = Together(learned.together)
         self.content = ContentIndex(learned.content or ItemTerms.blank(0))
         self.donors = Donors.none()
-        self.rating_terms: Floats32 = rating_terms.astype(np.float32)
+        size = max(len(trends.overall.born), len(learned.embeddings), len(rating_terms)) + 1
+        # A scan is several times quicker by column, and picking candidates' vectors by row.
+        arranged = np.ascontiguousarray if size > SCANNED_ITEMS else np.asfortranarray
+        self.rating_terms: Floats32 = arranged(rating_terms.astype(np.float32))
         """(items, factors + 1) Each item's rating factors, then its bias."""
-        self.embeddings = learned.embeddings.copy()
+        self.embeddings = arranged(learned.embeddings.copy())
+        self.interest_embeddings = arranged(learned.interest.embeddings)
         self.is_learned = (np.diff(learned.cooccurrence.starts) > 0).astype(np.float32)
         """1 for an item that had co-occurred with another at the retrain."""
         self.born_us: Ints = np.zeros(0, np.int64)
@@ -62,24 +73,57 @@ class ItemState:
         self.dislike_below = 0.0
         """See `dislike_threshold`."""
         self.size = 0
-        self.grow(max(len(trends.overall.born), len(self.embeddings), len(rating_terms)) + 1)
+        self.revision = 0
+        """Grows with every change. In a large catalogue it passes over most events and new items,
+        and grows when the trends' table is made anew."""
+        self._remembered: dict[Table, tuple[int, Floats32 | None]] = {}
+        self.grow(size)
         self._adopt(np.flatnonzero(self.content.vectors.terms[:, 0]))
+
+    @property
+    def is_large(self) -> bool:
+        return self.size > SCANNED_ITEMS
+
+    @property
+    def capacity(self) -> int:
+        """The size does not pass it without a new revision."""
+        return int(self.trends.table.shape[1])
+
+    def padded(self, values: Floats32) -> Floats32:
+        """(..., size) values up to the capacity: each further item is like the unknown one."""
+        further = np.repeat(values[..., -1:], self.capacity - values.shape[-1], axis=-1)
+        return np.concatenate([values, further], axis=-1)
+
+    def remembered(self, table: Table) -> Floats32 | None:
+        """The table, padded, which is worked out once in a revision."""
+        revision, known = self.revision, self._remembered.get(table)
+        if known is None or known[0] != revision:
+            values = table(self, self.size)
+            known = revision, None if values is None else self.padded(values)
+            self._remembered[table] = known
+        return known[1]
+
+    def _revise(self, table_before: Floats32) -> None:
+        self.revision += not self.is_large or self.trends.table is not table_before
 
     def grow(self, item_count: int) -> None:
         """Make room for items that nothing is known of."""
         if item_count > self.size:
+            table = self.trends.table
             for part in (self.trends, self.type_trends, self.neighbours, self.together):
                 part.grow(item_count)
             self.rating_terms = with_room(self.rating_terms, item_count)
             self.embeddings = with_room(self.embeddings, item_count)
             self.is_learned = with_room(self.is_learned, item_count)
             self.born_us = with_room(self.born_us, item_count)
+            self._revise(table)
             self.size = item_count
 
     def add(self, events: Events, sign: Floats, votes: Votes) -> None:
         """Count events (sign 1), or take them back (sign -1)."""
         self.grow(int(events.item.max(initial=-1)) + 2)
         overall, typed = _counted(events, sign, votes, self.scales)
+        table = self.trends.table
         self.trends.add(overall)
         self.type_trends.add(typed, events.type)
         if votes.partners.size:
@@ -87,11 +131,14 @@ class ItemState:
             every = np.ones(votes.partners.shape, np.bool_)
             self.neighbours.add(events.item, first_vote, votes.partners, every)
             self.together.add(events, overall.vote, votes)
+        self._revise(table)
 
     def describe(self, items: Ints, terms: ItemTerms) -> Ints:
         """Set these items' content. Returns the items whose donors may have changed."""
         self.grow(int(items.max(initial=-1)) + 2)
-        return self._adopt(self.content.put(items, terms))
+        adopted = self._adopt(self.content.put(items, terms))
+        self.revision += not self.is_large or len(adopted) > 0
+        return adopted
 
     def _adopt(self, changed: Ints) -> Ints:
         """Give the unlearned among these their donors, and the mean of their embeddings.

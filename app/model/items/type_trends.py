@@ -40,12 +40,11 @@ class TypeTrends:
         self._scales, self._size = scales, 0
         self._values = scales.types.own_values
         self._by_code = {int(code): LiveTrends(scales, trends) for code, trends in stored.items()}
-        self._worth: Floats32 | None = None
 
     def grow(self, item_count: int) -> None:
         for trends in self._by_code.values():
             trends.grow(item_count)
-        self._size, self._worth = item_count, None
+        self._size = item_count
 
     def add(self, events: Counted, codes: Ints) -> None:
         present = set(codes.tolist())
@@ -56,7 +55,6 @@ class TypeTrends:
                 self._by_code = self._by_code | {code: new}
             if code in self._by_code:
                 self._by_code[code].add(events.take(codes == code) if len(present) > 1 else events)
-        self._worth = None
 
     def counts(self, codes: Iterable[int], item_count: int) -> Floats:
         """(HALF_LIVES + 1, items) The sums of these types together."""
@@ -70,13 +68,12 @@ class TypeTrends:
 
         None unless the site has set values.
         """
-        worth = self._worth
-        if self._values and (worth is None or len(worth) < len(people)):
-            value = np.zeros(len(people))
-            for code, trends in self._by_code.items():
-                value += self._values.get(code, 1.0) * trends.sums[POPULARITY, : len(people)]
-            np.maximum(value, 0, out=value)
-            prior = _PRIOR_EVENTS * max(self._scales.types.values[1:].max(), 1e-9)
-            expected = people * (value.sum() / max(people.sum(), 1e-9))
-            self._worth = worth = np.log((value + prior) / (expected + prior), dtype=np.float32)
-        return worth
+        if not self._values:
+            return None
+        value = np.zeros(len(people))
+        for code, trends in self._by_code.items():
+            value += self._values.get(code, 1.0) * trends.sums[POPULARITY, : len(people)]
+        np.maximum(value, 0, out=value)
+        prior = _PRIOR_EVENTS * max(self._scales.types.values[1:].max(), 1e-9)
+        expected = people * (value.sum() / max(people.sum(), 1e-9))
+        return np.log((value + prior) / (expected + prior), dtype=np.float32)

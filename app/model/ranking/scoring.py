@@ -4,7 +4,10 @@ An item that is newer than the model has no trends or neighbours to speak of. So
 its donors have over an unknown item, and less of that with each person who has it.
 """
 
+import copy
+from collections.abc import Callable
 from itertools import accumulate
+from typing import Self
 
 import numpy as np
 
@@ -35,16 +38,33 @@ class FeatureMatrix:
             terms = self._inherited if group.inherited else self._own
             terms += [(rows, term) for term in group.compute(context)]
 
+    def part(self, pick: Callable[[Values], Values | None], *, heirs: int | None = None) -> Self:
+        """With what `pick` keeps of each term, and if `heirs` is given, only so many of the newest
+        items inheriting."""
+        part, count = copy.copy(self), len(self._donors.items)
+        part._own, part._inherited = (
+            [(rows, kept) for rows, term in terms if (kept := pick(term)) is not None]
+            for terms in (self._own, self._inherited)
+        )
+        if heirs is not None and heirs < count:
+            part._donors = Donors._make(column[count - heirs :] for column in self._donors)
+        return part
+
     def at(self, items: Ints) -> Floats32:
         """These items' columns."""
         columns = _columns(self._own + self._inherited, items)
-        adopted = self._donors.items
-        if len(adopted):
-            place = np.searchsorted(adopted, items).clip(max=len(adopted) - 1)
-            heirs = np.flatnonzero(adopted[place] == items)
-            if len(heirs):
-                columns[:, heirs] += self._inheritance(self._donors.take(place[heirs]))
+        if found := self._heirs_among(items):
+            columns[:, found[0]] += self._inheritance(found[1])
         return columns
+
+    def scores_at(self, items: Ints, weights: Floats) -> Floats32:
+        """`weights @ self.at(items)`"""
+        scores, narrow = np.zeros(len(items), np.float32), weights.astype(np.float32)
+        for rows, term in self._own + self._inherited:
+            scores += narrow[rows] @ term.at(items)
+        if found := self._heirs_among(items):
+            scores[found[0]] += narrow @ self._inheritance(found[1])
+        return scores
 
     def scores(self, weights: Floats) -> Floats32:
         """(items,) Log-odds, up to a constant."""
@@ -56,9 +76,18 @@ class FeatureMatrix:
             term.add_to(scores, narrow[rows])
         return scores
 
+    def _heirs_among(self, items: Ints) -> tuple[Ints, Donors] | None:
+        """The positions of those that have donors, and their donors."""
+        if not len(adopted := self._donors.items):
+            return None
+        place = np.searchsorted(adopted, items).clip(max=len(adopted) - 1)
+        heirs = np.flatnonzero(adopted[place] == items)
+        return (heirs, self._donors.take(place[heirs])) if len(heirs) else None
+
     def _inheritance(self, heirs: Donors) -> Floats32:
-        found = _columns(self._inherited, np.append(heirs.donors, self._size - 1).astype(np.int64))
-        of_donors = found[:, :-1].reshape(len(FEATURES), *heirs.donors.shape)
+        donors, place = np.unique(heirs.donors, return_inverse=True)
+        found = _columns(self._inherited, np.append(donors, self._size - 1).astype(np.int64))
+        of_donors = found[:, place.reshape(heirs.donors.shape)]
         over_unknown = (of_donors * heirs.shares).sum(axis=2) - found[:, -1:]
         share = INHERITED_PEOPLE / (INHERITED_PEOPLE + self._people[heirs.items])
         return np.asarray(share * over_unknown, np.float32)

@@ -18,10 +18,12 @@ def ineligible(service: Service, who: Viewer, options: ListOptions, shown: list[
     """(items,) Those that this list must not hold. Its length is the catalogue's for this list."""
     index, expression = who.serving.item_index, _expression(service, who, options)
     size = index.size  # only now, since a filter first catches up with the catalogue
-    out = np.full(size, bool(options.categories))
-    for members in map(index.members, options.categories):
-        out[members[members < size]] = False
-    out |= _ruled_out(service, who, expression, size)
+    out = _ruled_out(service, who, expression, size)
+    if options.categories:
+        is_outside = np.ones(size, np.bool_)
+        for members in map(index.members, options.categories):
+            is_outside[members[members < size]] = False
+        out |= is_outside
     named = [who.seen, *map(index.members, options.excluded_categories)]
     if shown or options.exclude:
         named += [np.array(shown, np.int64), who.serving.slots(options.exclude)]
@@ -51,7 +53,7 @@ def _ruled_out(service: Service, who: Viewer, expression: Expression | None, siz
     out = serving.item_index.unlisted(now_us)[:size]
     if expression:
         return out | ~serving.item_filter.passes(expression, service.database, now_us)[:size]
-    return out
+    return out.copy()
 
 
 def _expression(service: Service, who: Viewer, options: ListOptions) -> Expression | None:

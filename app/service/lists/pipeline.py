@@ -13,7 +13,7 @@ from app.service.lists.eligibility import ineligible
 from app.service.lists.entries import ItemList, describe
 from app.service.lists.options import MAX_LENGTH, ListOptions
 from app.service.lists.rotation import rotate
-from app.service.lists.scores import score_items
+from app.service.lists.scores import is_retrieved, score_candidates, score_items
 from app.service.lists.viewer import Viewer
 from app.service.pace import leave_event_loop
 
@@ -45,13 +45,21 @@ def make_list(
         rerank = _diversifier(who, count, options.diversity)
 
     left_out = ineligible(service, who, options, shown)
-    size = len(left_out)
+    size, wanted = len(left_out), max(4 * count, _MIN_POOL) if rerank else count + 1
 
-    scores = score(size) if score else score_items(who, options, size, service.clock())
-    rotate(service, who, options, scores, index.numbers)
-    scores[left_out] = -np.inf
+    if score is None and is_retrieved(who, options):
+        items, scores = score_candidates(who, options, left_out, wanted, service.clock())
+        ids = [index.ids[item] for item in items.tolist()]
+        if options.rotate:
+            rotate(service, who, options, scores, {item_id: n for n, item_id in enumerate(ids)})
+        best, values = top(scores, wanted, ids)
+        candidates = items[best]
+    else:
+        scores = score(size) if score else score_items(who, options, size, service.clock())
+        rotate(service, who, options, scores, index.numbers)
+        scores[left_out] = -np.inf
+        candidates, values = top(scores, wanted, index.ids)
 
-    candidates, values = top(scores, max(4 * count, _MIN_POOL) if rerank else count + 1, index.ids)
     page = candidates[:count]
     if rerank and len(page):
         picks, values = rerank(candidates, values)

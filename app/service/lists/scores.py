@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.model.arrays import Array
+from app.model.arrays import Array, Ints, Mask
 from app.model.ranking.scoring import FeatureMatrix
 from app.model.reranking import thompson
 from app.service.lists.options import ListOptions
@@ -18,6 +18,30 @@ def score_items(who: Viewer, options: ListOptions, size: int, now_us: int) -> Ar
     else:
         scores = _expected_scores(who, options, size)
     return boosted(who, scores, now_us) if options.rank_by == "relevance" else scores
+
+
+def is_retrieved(who: Viewer, options: ListOptions) -> bool:
+    """Whether only candidates are scored. `explore` must give every item its chance."""
+    return (
+        who.serving.item_state.is_large and options.rank_by == "relevance" and not options.explore
+    )
+
+
+def score_candidates(
+    who: Viewer, options: ListOptions, left_out: Mask, wanted: int, now_us: int
+) -> tuple[Ints, Array]:
+    """The candidates for the best `wanted` items, and the scores that `score_items` gives them."""
+    serving, context = who.serving, who.context(repeat=options.repeat)
+    matrix, weights = FeatureMatrix(context), serving.model.ranker.weights.of_user(context)
+    boosts = serving.item_index.boosts(now_us)
+    items = serving.retrieval.candidates(
+        matrix, weights, left_out=left_out, boosts=boosts, wanted=wanted
+    )
+    scores = matrix.scores_at(items, weights)
+    if len(boosts[0]):
+        _, places, own = np.intersect1d(items, boosts[0], assume_unique=True, return_indices=True)
+        scores[places] += boosts[1][own]
+    return items, scores
 
 
 def boosted(who: Viewer, log_odds: Array, now_us: int) -> Array:

@@ -18,8 +18,6 @@ from app.store import events
 from app.store.events import Histories
 from app.store.users import User
 
-_QUICK_CATALOGUE = 50_000
-
 
 class Viewer(NamedTuple):
     serving: ServingState
@@ -51,7 +49,7 @@ def viewer(
     options: ListOptions,
 ) -> Viewer:
     """From a user's row, or for nobody in particular."""
-    if serving.item_index.size > _QUICK_CATALOGUE or options.seen_types:
+    if serving.item_state.is_large or options.seen_types:
         leave_event_loop()
     at_us, state = serving.moment(options.at_us, service.clock()), UserState.of(serving.model, user)
     seen: Array = state.history.items[:0] if options.repeat else state.history.items

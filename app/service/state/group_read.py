@@ -7,19 +7,17 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from app.store import users
-from app.store.database import Database
-from app.store.users import User
+from app.service.core import Service
+from app.service.state.readers import Rows, read_ahead
 
-Rows = dict[str, User | None]
 InThread = Callable[[Callable[[], Rows]], Awaitable[Rows]]
 
 
 class GroupRead:
     """SQLite is read on the event loop. PostgreSQL is waited for in a thread."""
 
-    def __init__(self, database: Database, in_thread: InThread) -> None:
-        self._database, self._in_thread = database, in_thread
+    def __init__(self, service: Service, in_thread: InThread) -> None:
+        self._service, self._in_thread = service, in_thread
         self._user_ids: set[str] = set()
         self._next: asyncio.Task[Rows]
 
@@ -31,10 +29,5 @@ class GroupRead:
         return self._next
 
     async def _read_group(self) -> Rows:
-        read, self._user_ids = partial(self._read, self._user_ids), set()
-        return read() if self._database.is_sqlite else await self._in_thread(read)
-
-    def _read(self, user_ids: set[str]) -> Rows:
-        with self._database.read() as tx:
-            found = users.get_many(tx, user_ids)
-        return {user_id: found.get(user_id) for user_id in user_ids}
+        read, self._user_ids = partial(read_ahead, self._service, self._user_ids), set()
+        return read() if self._service.database.is_sqlite else await self._in_thread(read)

@@ -6,13 +6,14 @@ from contextvars import ContextVar
 from app.domain.errors import NotFoundError
 from app.service.core import Service
 from app.service.pace import leave_event_loop
-from app.service.state.group_read import Rows
 from app.service.state.serving import ServingState
 from app.service.state.user_state import advance
 from app.store import events, users
 from app.store.users import User
 
 _QUICK_REPLAY_EVENTS = 300
+
+Rows = dict[str, User | None]
 
 rows_read_ahead: ContextVar[Rows | None] = ContextVar("rows_read_ahead", default=None)
 """Set for one request by its route, or for one part of an export."""
@@ -43,6 +44,23 @@ def current_users(
     for user in stale:
         del found[user.user_id]
     return found | _replayed(service, serving, stale) if stale else found
+
+
+def read_ahead(service: Service, user_ids: Collection[str]) -> Rows:
+    """For `rows_read_ahead`. Short histories are replayed here, which costs less together."""
+    serving = service.serving
+    with service.database.read() as tx:
+        found = users.get_many(tx, user_ids)
+        stale = [
+            user_id
+            for user_id, user in found.items()
+            if user.model_version != serving.version and user.event_count <= _QUICK_REPLAY_EVENTS
+        ]
+        histories = events.histories(tx, stale) if stale else None
+    if histories:
+        replayed = advance(serving.model, serving.version, histories, {}).users
+        found |= {user.user_id: user for user in replayed}
+    return {user_id: found.get(user_id) for user_id in user_ids}
 
 
 def no_such_user(user_id: str) -> NotFoundError:

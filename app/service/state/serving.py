@@ -10,6 +10,7 @@ from app.model.arrays import Ints, with_room
 from app.model.content.terms import ItemTerms
 from app.model.histogram import RunningScale
 from app.model.items.state import ItemState
+from app.model.ranking.retrieval import Retrieval
 from app.model.ratings.filter import NEVER_US
 from app.model.ratings.predictor import Predictor
 from app.model.scales import dislike_threshold
@@ -37,6 +38,7 @@ class ServingState:
         ranker, terms = model.ranker, model.ratings.items.means[:-1]
         self.item_state = ItemState(ranker.scales, ranker.items, model.trends, terms)
         self.item_state.dislike_below = dislike_threshold(self.ratings.scale)
+        self.retrieval = Retrieval(self.item_state, ranker.weights.of_average_user())
         self.item_events = statistics.item_events.copy()
         self.newest_us = statistics.newest_us
         self._slots = 0
@@ -75,6 +77,7 @@ class ServingState:
         if events.size:
             self._grow(int(events.item.max()) + 1)
             self.item_state.add(events, sign, votes)
+            self.retrieval.note(events.item)
             np.add.at(self.item_events, events.item, sign)
             self.newest_us = int(events.time_us.max(initial=self.newest_us, where=sign > 0))
             self.predictor.add(events, evidence)

@@ -51,5 +51,9 @@ def _one_event() -> tuple[ServingState, Histories]:
 def _rank(serving: ServingState, history: UserHistory) -> None:
     context = Context(serving.item_state, history, np.zeros(0), 1, repeat=True)
     matrix = FeatureMatrix(context)
-    matrix.scores(serving.model.ranker.weights.of_user(context))
+    weights, none = serving.model.ranker.weights.of_user(context), np.zeros(0, np.int64)
+    matrix.scores(weights)
     matrix.at(np.array([0]))
+    serving.retrieval.candidates(
+        matrix, weights, left_out=np.zeros(1, np.bool_), boosts=(none, np.zeros(0)), wanted=1
+    )
