@@ -22,6 +22,8 @@ _USUAL_CHANGE = 0.01
 _PRIOR_SD = 2.0
 """Of the rates' logarithms."""
 _SEARCHED_ROWS = 60_000
+_PRIOR_PAIRS = 4
+"""How many differences it takes before an item's own noise counts as much as the common one."""
 
 
 def learn_item_dynamics(model: RatingModel, log: Log) -> RatingModel:
@@ -40,7 +42,7 @@ def learn_item_dynamics(model: RatingModel, log: Log) -> RatingModel:
     # A wide prior: the rates are to rest on how an item's ratings differ from each other.
     item, prior = model.items.rows(events.item), Biases(means[:, -1].copy(), np.ones(len(means)))
     rows = rows_of(model, events.time_us, value, precision)
-    series, _ = Series.pooled(item, rows, len(means))
+    series = _with_own_noise(Series.pooled(item, rows, len(means))[0])
     rates = _best_rates(series, prior, model.item_dynamics.rates if model.item_dynamics else None)
     moving, still = (
         filter_series(rates, series, prior, smooth=True),
@@ -62,6 +64,20 @@ def learn_item_dynamics(model: RatingModel, log: Log) -> RatingModel:
         1 + np.bincount(item, precision, len(means))
     )
     return replace(model, items=model.items._replace(means=means), item_dynamics=dynamics)
+
+
+def _with_own_noise(series: Series) -> Series:
+    """Less precise for an item that divides opinion, or its runs of luck would pass for jumps.
+
+    Its noise is measured by the differences between successive rows, which a jump barely moves.
+    """
+    count = len(series.starts) - 1
+    item, noise = np.repeat(np.arange(count), np.diff(series.starts)), 1 / series.precision
+    squares = np.diff(series.weighted * noise) ** 2 / (noise[1:] + noise[:-1])
+    is_pair = item[1:] == item[:-1]
+    total, pairs = (np.bincount(item[1:], is_pair * each, count) for each in (squares, 1))
+    level = np.maximum((total + _PRIOR_PAIRS) / (pairs + _PRIOR_PAIRS), 1)[item]
+    return series._replace(precision=series.precision / level, weighted=series.weighted / level)
 
 
 def _best_rates(series: Series, prior: Biases, start: Rates | None) -> Rates:
