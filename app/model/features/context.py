@@ -29,8 +29,7 @@ class Context:
         """Whether the user's own items may be listed."""
         self.recent: Ints = history.items[: -RECENT - 1 : -1].astype(np.int64)
         """The user's latest items, latest first."""
-        knows_scale = items.scales.rating_sd > 0
-        self.attention = _attention(history.entries, DECAYS, items.dislike_below, knows_scale)
+        self.attention = _attention(history.entries, DECAYS, items.dislike_below)
         """(recent, 3) The weight of each of `recent` in the latest and the recent average, and in
         an average like the second of what the user dislikes."""
         neighbours, sums = items.neighbours.around(
@@ -41,7 +40,7 @@ class Context:
 
 
 @kernel
-def _attention(entries: Array, decays: Floats, dislike_below: float, knows_scale: bool) -> Floats32:
+def _attention(entries: Array, decays: Floats, dislike_below: float) -> Floats32:
     """Its readable twin is `plain_attention` in the tests."""
     count, newest = min(RECENT, len(entries)), len(entries) - 1
     attention = np.zeros((count, 3), np.float32)
@@ -57,11 +56,9 @@ def _attention(entries: Array, decays: Floats, dislike_below: float, knows_scale
             each = (left - after) / ((1 - decays[c]) * places)
             for k in range(start, end):
                 entry = entries[newest - k]
-                is_disliked = entry["rating"] < dislike_below
-                # Where the model knows the scale, an event's liking has its rating in it already.
-                if not is_disliked or (knows_scale and entry["rating"] > -np.inf):
+                if not entry["rating"] < dislike_below:  # which holds for no rating, too
                     attention[k, c] = each * entry["strength"] * entry["liking"]
-                if is_disliked and c == RECENT_AVERAGE:
+                elif c == RECENT_AVERAGE:
                     attention[k, DISLIKED] = each * entry["strength"]
                 total += each * entry["strength"]
             left, start = after, end
