@@ -110,7 +110,8 @@ def _join_items(rows: Iterable[_Row], report: Callable[[Fault], None]) -> Iterat
 
 def _list_key(row: _Row) -> tuple[str, str, str, int]:
     """Rows with a list id belong together even if each was logged as it scrolled into view."""
-    return row.user, row.list_id or "", row.placement or "", 0 if row.list_id else row.time
+    user, _, time, list_id, placement, _, _ = row
+    return user, list_id or "", placement or "", 0 if list_id else time
 
 
 class _RowParser:

@@ -16,7 +16,7 @@ _BLOCK_RECORDS = 500
 
 
 def sorted_on_disk(records: Iterable[R], kind: type[R], key: Callable[[R], Any]) -> Iterator[R]:
-    """A stable external merge sort of named tuples of this kind."""
+    """A stable external merge sort of named tuples of this kind. `key` must read by position."""
     with ExitStack() as files:
         runs = []
         for run in batched(records, _RUN_RECORDS):
