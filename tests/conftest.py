@@ -4,6 +4,7 @@ from contextlib import ExitStack
 
 import psycopg
 import pytest
+from threadpoolctl import threadpool_limits
 
 from benchmarks.real_logs import ROOT, find_logs
 
@@ -23,6 +24,13 @@ def _no_settings_from_the_shell():
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.upper().startswith("DRIFTREC_")]:
             patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """Idle BLAS threads spin, and the other test processes need the cores."""
+    with threadpool_limits(1):
         yield
 
 

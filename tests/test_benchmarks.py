@@ -60,6 +60,7 @@ def test_peak_memory_is_the_commands_own(tmp_path):
     assert idle.peak_bytes < 5e7 < 1e8 < busy.peak_bytes
 
 
+@pytest.mark.processes
 def test_wrk_sends_distinct_ratings_and_reports_refusals(tmp_path):
     if not shutil.which("wrk"):
         unavailable("wrk is not installed")
@@ -100,6 +101,7 @@ def test_a_claim_needs_a_clear_difference():
     assert not Comparison("", [1, 2], [2, 1], "the same").holds
 
 
+@pytest.mark.processes
 def test_the_steering_trials_run_and_a_boost_does_what_it_says():
     town = Town(users=100, items=100, seed=0)
     with served(town) as service:

@@ -6,10 +6,14 @@ import shutil
 import signal
 import subprocess
 
+import pytest
+
 from app.demo.viewers import CONVERT, NEW_LOVE, OLD_LOVE
 from tests.client import path
 from tests.conftest import unavailable
 from tests.servers import Server, eventually
+
+pytestmark = pytest.mark.processes
 
 
 def curl(command):

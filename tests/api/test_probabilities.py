@@ -32,12 +32,12 @@ def test_a_trained_model_tells_the_camps_apart(trained):
 
 def test_one_absurd_rating_leaves_the_other_levels_as_they_were(trained):
     before = probabilities(trained, "red0", "r1")
-    trained.rate("typist", "other", 1e6)
+    trained.rate("typist", "other", 1e6, START + 30 * DAY)
     assert trained.retrain(fresh=True)["status"] == "succeeded"
     assert probabilities(trained, "red0", "r1") == pytest.approx(before | {1e6: 0}, abs=0.1)
 
 
-def test_the_probit_is_served_where_ratings_crowd_the_top_and_outlasts_a_top_up(local):
+def test_where_ratings_crowd_the_top_a_generous_user_is_all_but_sure_to_give_it(local):
     rng = np.random.default_rng(0)
     user, item = np.divmod(rng.choice(200 * 60, 6000, replace=False), 60)
     latent = rng.normal(5, 1.5, 200)[user] + rng.normal(0, 1, 60)[item] + rng.normal(0, 0.4, 6000)
@@ -45,9 +45,6 @@ def test_the_probit_is_served_where_ratings_crowd_the_top_and_outlasts_a_top_up(
         user, item, np.clip(latent.round(), 1, 5), rng.integers(30 * DAY, size=6000), strict=True
     )
     local.tell(event(f"u{u}", f"i{i}", float(r), START + int(t)) for u, i, r, t in rows)
-    for _ in range(2):
-        assert local.retrain()["status"] == "succeeded"
-        local.rate("ann", "i0", 5)
-        assert local.service.serving.model.ratings.probit is not None
+    assert local.retrain()["status"] == "succeeded"
     generous = f"u{np.argmax(np.bincount(user, latent) / np.bincount(user))}"
     assert probabilities(local, generous, "i0")[5] > 0.9

@@ -1,4 +1,4 @@
-"""One person cannot move everybody's lists on a real log."""
+"""What shows only on a real log."""
 
 import csv
 
@@ -27,3 +27,15 @@ def test_one_person_does_not_put_an_item_in_everybodys_list(local, shared_data):
 
     local.rate("newcomer", "new", 5)
     assert lists_with("new") <= 3
+
+
+def test_the_probit_is_served_where_it_wins_and_outlasts_a_top_up(start, sqlite_url, shared_data):
+    api = start(sqlite_url, interest_budget=0)
+    lines = (shared_data / "movietweetings" / "ratings.dat").read_text().splitlines()
+    log = [event(u, i, float(r), int(t)) for u, i, r, t in (line.split("::") for line in lines)]
+    for first in range(0, len(log), 10_000):
+        api.tell(log[first : first + 10_000])
+    for n in range(2):
+        assert api.retrain()["status"] == "succeeded"
+        api.rate("ann", "0111161", 10, log[n]["timestamp"])
+        assert api.service.serving.model.ratings.probit is not None

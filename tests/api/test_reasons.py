@@ -122,5 +122,5 @@ def test_before_any_training_and_after_a_deletion(api):
     api.rate("ann", "lamp1", None, START + 1)
     assert named(explain(api, "ann", category="tea")[0]) == ["tea1"]
     api.call("DELETE", path("items", "tea1"))
-    assert named(explain(api, "ann", category="tea")[0]) == []
+    assert "tea1" not in {item for entry in explain(api, "ann", k=50) for item in named(entry)}
     assert ids(api.call("POST", "/v1/recommendations", {"events": [], "explain": True}))

@@ -11,6 +11,8 @@ from tests.client import path
 from tests.dashboard.browser import Tab
 from tests.servers import serving
 
+pytestmark = pytest.mark.processes
+
 ADMIN_KEY, API_KEY = "the-admin-key", "the-api-key"
 MARKUP = "<img src=x onerror=alert(1)>"
 

@@ -97,7 +97,7 @@ def summary(ranker, history, before=None):
 class Served:
     def __init__(self, ranker, log, item_count=ITEMS, terms=None):
         terms = np.zeros((item_count, 1)) if terms is None else terms
-        trends = AllTrends.count(log, ranker.scales, item_count)
+        trends = AllTrends.of(log, ranker.scales, item_count)
         self.ranker, self.items = ranker, ItemState(ranker.scales, ranker.items, trends, terms)
         if len(ratings := log.rated().events.rating):
             self.items.dislike_below = dislike_threshold(Scale.measure(ratings))
