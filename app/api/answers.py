@@ -21,7 +21,7 @@ _MESSAGES = {
     "string_unicode": "must be UTF-8 text, without a lone surrogate",
 }
 
-FAILURES = (*_STATUSES, HTTPException)
+FAILURES: tuple[type[Exception], ...] = (*_STATUSES, HTTPException)
 
 
 class Problem(TypedDict):

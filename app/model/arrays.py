@@ -23,3 +23,8 @@ def with_room(array: Array, rows: int, axis: int = 0) -> Array:
     padding = [(0, 0)] * array.ndim
     padding[axis] = (0, rows + rows // 8 + 64 - array.shape[axis])
     return np.pad(array, padding)
+
+
+def joined_columns(*tables: tuple[Any, ...]) -> list[Array]:
+    """The columns of several tables of one kind, each table's rows after the last one's."""
+    return [np.concatenate(parts) for parts in zip(*tables, strict=True)]

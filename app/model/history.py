@@ -45,6 +45,7 @@ ENTRY = np.dtype(
         ("slot", "u1"),
     ]
 )
+_STORED_TYPES = (np.dtype("<i8"), ENTRY, np.dtype("<f4"), np.dtype("<i4"))
 _SIZES = struct.Struct("<iiii")
 _HEADER_BYTES, _ENTRY_BYTES = _SIZES.size, ENTRY.itemsize
 
@@ -76,7 +77,7 @@ class UserHistory(NamedTuple):
     def from_bytes(cls, data: bytes) -> Self:
         buffer = bytearray(data)  # read-only arrays would compile every kernel a second time
         parts, start = [], _SIZES.size
-        for kind, count in zip(("<i8", ENTRY, "<f4", "<i4"), _SIZES.unpack_from(data), strict=True):
+        for kind, count in zip(_STORED_TYPES, _SIZES.unpack_from(data), strict=True):
             parts.append(np.frombuffer(buffer, kind, count, start))
             start += parts[-1].nbytes
         types, entries, profile, items = parts

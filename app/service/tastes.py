@@ -77,7 +77,8 @@ def state(service: Service, user_id: str, *, source: Source | None) -> UserState
     serving = service.serving
     user, ranker = known_user(service, serving, user_id), serving.model.ranker
     stored = user_state.UserState.of(serving.model, user)
-    if (source := source or default_source(serving)) == "ratings":
+    source = source or default_source(serving)
+    if source == "ratings":
         components = _rating_components(serving.model.ratings.dynamics)
         size, time_us = len(components), int(stored.belief.time_us[0])
         mean, covariance = stored.belief.mean[0, :size], stored.belief.covariance[0, :size, :size]
@@ -105,7 +106,8 @@ def trajectory(service: Service, user_id: str, *, limit: int, source: Source | N
     """A point for each moment that moved the state, thinned evenly to `limit`; the last is in."""
     serving, own = service.serving, _events_of(service, user_id)
     path: ratings.Trajectory | interest.Trajectory
-    if (source := source or default_source(serving)) == "ratings":
+    source = source or default_source(serving)
+    if source == "ratings":
         path = ratings.trajectory(serving.model.ratings, own)
         components = _rating_components(serving.model.ratings.dynamics)
     else:

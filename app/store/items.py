@@ -112,7 +112,7 @@ def metadata_of(tx: Transaction, item_numbers: list[int]) -> Iterator[dict[str, 
     """In the same order. It is empty for a number that no item has."""
     for start in range(0, len(item_numbers), _METADATA_PAGE):
         wanted = item_numbers[start : start + _METADATA_PAGE]
-        found = dict(tx.all(_METADATA, numbers=wanted))
+        found: dict[int, str] = dict(tx.all(_METADATA, numbers=wanted))
         yield from (orjson.loads(found.get(number, "{}")) for number in wanted)
 
 

@@ -129,7 +129,7 @@ def save(tx: Transaction, changed: Sequence[User]) -> None:
 
 def lock_unchanged(tx: Transaction, seen: Sequence[User]) -> set[str]:
     """Lock those of these users who still have the same revision, and whom nobody has locked."""
-    revisions = dict(tx.all(_LOCK_REVISIONS, ids=[user.user_id for user in seen]))
+    revisions: dict[str, int] = dict(tx.all(_LOCK_REVISIONS, ids=[each.user_id for each in seen]))
     return {user.user_id for user in seen if revisions.get(user.user_id) == user.revision}
 
 

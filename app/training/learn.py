@@ -88,7 +88,7 @@ def _model(snapshot: Snapshot, ratings: RatingFit, ranking: Ranking, validated: 
     statistics = snapshot.statistics
     if ratings.model.is_trained:
         statistics = replace(statistics, evidence_sums=np.zeros((2, 0)))
-    trends = AllTrends.count(snapshot.recent, ranking.ranker.scales, snapshot.item_count)
+    trends = AllTrends.of(snapshot.recent, ranking.ranker.scales, snapshot.item_count)
     model = Model(
         ratings.model, ranking.ranker, trends, statistics, validated, ranking.interest_start
     )

@@ -124,7 +124,7 @@ class _Plan(NamedTuple):
     iterations: int
     """At most; in proportion to the new ratings."""
     iterations_left: int
-    """See `RatingModel`. Run to its end, EM predicts worse, so warm runs must not add up to that."""
+    """See `RatingModel`. Run to its end EM predicts worse, and warm runs must not get there."""
 
 
 def _plan(active: Model | None, ratings: int, settings: Settings) -> _Plan:

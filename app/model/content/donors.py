@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import Array, Floats32, Ints, Ints32, Mask
+from app.model.arrays import Array, Floats32, Ints, Ints32, Mask, joined_columns
 from app.model.content.index import Vectors
 
 DONORS = 12
@@ -37,9 +37,8 @@ class Donors(NamedTuple):
     def replaced(self, items: Ints, new: "Donors") -> "Donors":
         """With `new` in the place of whatever these items had."""
         kept = ~np.isin(self.items, items)
-        joined = [np.concatenate([a[kept], b]) for a, b in zip(self, new, strict=True)]
-        order = np.argsort(joined[0], kind="stable")
-        return Donors._make(column[order] for column in joined)
+        joined = Donors._make(joined_columns(self.take(kept), new))
+        return joined.take(np.argsort(joined.items, kind="stable"))
 
     def take(self, which: Array) -> "Donors":
         return Donors._make(column[which] for column in self)

@@ -108,9 +108,9 @@ class ContentIndex:
         rows = int(items.max(initial=0)) + 1
         self._given = given = ItemTerms._make(with_room(part, rows) for part in self._given)
         differs = ((given.terms[items] != new.terms) | (given.counts[items] != new.counts)).any(1)
-        if not differs.any():
-            return items[differs]
-        items = items[differs]
+        items = items.compress(differs)
+        if not len(items):
+            return items
         given.terms[items], given.counts[items] = new.terms[differs], new.counts[differs]
         old = self.vectors
         stale, size = np.union1d(old.stale, items), old.postings.documents

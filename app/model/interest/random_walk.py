@@ -18,7 +18,7 @@ def random_walk(embeddings: Floats32, scales: Scales) -> InterestModel:
     Its noises are set, not learned: an event is as noisy as the prior is wide, a dislike far
     noisier, and a taste drifts by the prior's variance over the span of the log.
     """
-    known = embeddings.any(axis=1)
+    known = np.asarray(embeddings.any(axis=1))
     items = np.flatnonzero(known)
     sample = embeddings[items[:: 1 + len(items) // _SAMPLE]]
     if not len(sample) or np.allclose(sample, sample[0], atol=1e-4):

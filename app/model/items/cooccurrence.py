@@ -79,8 +79,9 @@ def _count(
     """Pairs are made within the runs of events that `starts` marks, none of which spans users."""
     item, run = log.events.item, np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     # Transposing is a counting sort: each item's events, in order, with their runs.
-    by_item = scipy.sparse.csr_array((run, item, np.arange(log.size + 1)), (log.size, item_count))
-    item_starts, event, run = (by_item := by_item.tocsc()).indptr, by_item.indices, by_item.data
+    shape = log.size, item_count
+    by_item = scipy.sparse.csr_array((run, item, np.arange(log.size + 1)), shape).tocsc()
+    item_starts, event, run = by_item.indptr, by_item.indices, by_item.data
     user = log.users()[np.asarray(event)]
     is_first = np.append(True, (np.diff(user) != 0) | (np.diff(item[event]) != 0))[: log.size]
     people = np.bincount(item[event[is_first]], votes[event[is_first], 1], item_count)

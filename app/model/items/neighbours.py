@@ -53,7 +53,7 @@ class Neighbours:
         Each count is weighted by its item's row of `weights`, and divided by these powers of the
         two items' numbers of people.
         """
-        powers = np.float32(own_power), np.float32(other_power)
+        powers = np.array([own_power, other_power], np.float32)
         return _sum_rows(self._counted, self._new, self.people, items, weights, *powers)
 
     def shared(self, item: int, item_count: int) -> tuple[Ints32, Floats32]:
@@ -61,7 +61,7 @@ class Neighbours:
         both = np.ones((1, 2), np.float32)
         others, counts = self.around(np.array([item]), both, own_power=0, other_power=0)
         kept = (counts[:, 1] > _ONE_PERSON) & (others < item_count)
-        return others[kept], counts[kept] * (1 - 1 / counts[kept, 1:])
+        return others[kept], np.asarray(counts[kept] * (1 - 1 / counts[kept, 1:]), np.float32)
 
 
 @kernel

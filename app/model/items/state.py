@@ -37,7 +37,7 @@ class AllTrends(NamedTuple):
         return cls(Trends.empty(), {})
 
     @classmethod
-    def count(cls, log: Log, scales: Scales, item_count: int) -> Self:
+    def of(cls, log: Log, scales: Scales, item_count: int) -> Self:
         overall, typed = _counted(log.events, 1.0, count_votes(log, scales), scales)
         by_type = count_type_trends(scales, typed, log.events.type, item_count)
         return cls(count_trends(scales, overall, item_count), by_type)

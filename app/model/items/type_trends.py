@@ -76,4 +76,4 @@ class TypeTrends:
         np.maximum(value, 0, out=value)
         prior = _PRIOR_EVENTS * max(self._scales.types.values[1:].max(), 1e-9)
         expected = people * (value.sum() / max(people.sum(), 1e-9))
-        return np.log((value + prior) / (expected + prior), dtype=np.float32)
+        return np.asarray(np.log((value + prior) / (expected + prior)), np.float32)

@@ -42,7 +42,7 @@ def learn_evidence(log: Log, is_held_out: Mask, embeddings: Floats32, scales: Sc
 
 def _lifts(log: Log, targets: Ints, embeddings: Floats32, is_usable: Mask) -> tuple[Ints, Floats]:
     """The events just before the targets that are with other items, and each pair's lift."""
-    item, user, is_placed = log.events.item, log.users(), embeddings.any(axis=1)
+    item, user, is_placed = log.events.item, log.users(), np.asarray(embeddings.any(axis=1))
     targets = targets[is_placed[item[targets]]]
     wanted = embeddings[item[targets]]
     wanted -= wanted.sum(axis=0) / max(len(wanted), 1)

@@ -49,7 +49,7 @@ def fit_ranker(
     held out, or none, the weights keep their defaults.
     """
     log, content, random = tail.log, tail.catalogue.content, np.random.default_rng(seed)
-    weights, ordering, validation = Weights.default(), Ordering.default(), {}
+    weights, ordering, validation = Weights.default(), Ordering.default(), dict[str, float]()
     if tail.is_held_out.any() and not tail.is_held_out.all():
         early = LearnedItems.learn(log.where(~tail.is_held_out), scales, content, random)
         scales = learn_evidence(log, tail.is_held_out, early.embeddings, scales)

@@ -65,7 +65,7 @@ def fit_weights(
         weights = np.clip(weights + length * step, floors, ceilings)
         gain, value = value - new_value, new_value
         # A step that overshoots may gain little, far from the mode.
-        if max(gain, -gradient @ step.ravel() / 100) < _TOLERANCE * value:
+        if max(gain, float(-gradient @ step.ravel()) / 100) < _TOLERANCE * value:
             break
     return Gaussian(weights, hessian)
 

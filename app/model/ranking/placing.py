@@ -93,7 +93,7 @@ def describe(offer: Offer, scales: Scales, dislike_below: float) -> tuple[Floats
                 "own_position": position[own],
                 "own_among_many": np.log(len(own)),
                 "own_loyalty": loyalty,
-                "own_taken": [bool(earlier) and offer.keys[at] in took[0] for at in own],
+                "own_taken": [bool(earlier) and offer.keys[at] in took[0] for at in own.tolist()],
             }.items():
                 columns[name] = np.zeros(len(place))
                 columns[name][own] = values

@@ -24,7 +24,7 @@ def segment_shares(context: Context) -> Floats:
     """(segments,) They add up to 1. Time away changes these, and never the user's state."""
     items, entries, scales = context.history.items, context.history.entries, context.items.scales
     if not len(items):
-        return np.eye(len(SEGMENTS))[0]
+        return np.eye(1, len(SEGMENTS)).ravel()
     novice = NOVICE_ITEMS / (NOVICE_ITEMS + len(items) - 1)
     idle_us = max(context.at_us - int(entries["last_us"][-1]), 0)
     active = 1 / (1 + math.sqrt(idle_us / scales.usual_gap_us))

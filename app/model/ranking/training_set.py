@@ -154,7 +154,7 @@ class Replay:
 
     def _items_at_cut(self) -> ItemState:
         ranker, (log, is_held_out, catalogue, rating_terms, _) = self._ranker, self._tail
-        trends = AllTrends.count(log.where(~is_held_out), ranker.scales, len(rating_terms))
+        trends = AllTrends.of(log.where(~is_held_out), ranker.scales, len(rating_terms))
         items = ItemState(ranker.scales, ranker.items, trends, rating_terms)
         items.born_us[: len(catalogue.born_us)] = catalogue.born_us
         items.dislike_below = dislike_below(log)

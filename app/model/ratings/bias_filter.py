@@ -95,7 +95,7 @@ def filter_series(
     prior_day = np.full(items, np.inf) if prior_day is None else prior_day
     before, last = Biases(*np.empty((2, rows))), Biases(*np.empty((2, items)))
     shape = (np.diff(series.starts).max(initial=1) if smooth else 1, _COMPONENTS + 1)
-    work = _Mixtures(*np.zeros((3, *shape)), np.zeros(shape, np.int64))
+    work = _Mixtures._make([*np.zeros((3, *shape)), np.zeros(shape, np.int64)])
     smoothed = np.empty(rows * smooth)
     total = _filter(rates, series, prior, prior_day, work, before, last, smoothed)
     return Filtered(before, last, total, smoothed)

@@ -1,7 +1,7 @@
 """The ordered-probit update, for ratings on a few levels.
 
-A rating says only between which two thresholds the model's Gaussian rating lay. The state then takes
-the mean and covariance of the exact posterior (moment matching). The top level has no upper
+A rating says only between which two thresholds the model's Gaussian rating lay. The state then
+takes the mean and covariance of the exact posterior (moment matching). The top level has no upper
 threshold, so it never lowers a forecast that was already above the scale.
 """
 

@@ -12,7 +12,7 @@ could say nothing, and the paper's repeated ratings would be half wasted."""
 
 def is_latest(ratings: Log) -> Mask:
     """Whether each rating is its user's last of that item."""
-    return _later_sums(ratings, np.ones(ratings.size)) == 0
+    return np.asarray(_later_sums(ratings, np.ones(ratings.size)) == 0)
 
 
 def is_first(log: Log) -> Mask:

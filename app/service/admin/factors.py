@@ -57,7 +57,8 @@ def describe(service: Service, source: Source | None) -> Factors:
     events = serving.model.statistics.item_events[: item_index.size]
     by_fame = np.argsort(-events, kind="stable")[: np.count_nonzero(events)]
     items = by_fame[~np.isin(by_fame, list(item_index.deleted))][:_KNOWN_ITEMS]
-    if (source := source or default_source(serving)) == "ratings":
+    source = source or default_source(serving)
+    if source == "ratings":
         names = [f"taste_{n + 1}" for n in range(model.factors)]
         positions = model.items.means[model.items.rows(items), :-1]
     else:

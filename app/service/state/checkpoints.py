@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.domain.values import SECOND_US
-from app.model.arrays import Mask
+from app.model.arrays import Mask, joined_columns
 from app.model.ratings.filter import Forecasts
 from app.model.version import Model
 from app.service.state.user_state import advance
@@ -51,8 +51,7 @@ def replay(
     made = {user.user_id: user._replace(recent=b"") for user in settled}
     users, late = advance(model, version, histories.where(~is_settled), {**starts, **made})
     places = np.argsort(np.argsort(~is_settled, kind="stable"))
-    columns = map(np.concatenate, zip(early, late, strict=True))
-    forecasts = Forecasts._make(column[places] for column in columns)
+    forecasts = Forecasts._make(column[places] for column in joined_columns(early, late))
     return Replayed(users, forecasts, list(made.values()))
 
 
