@@ -19,6 +19,7 @@ FEATURES = (
     Feature("position_by_depth", 0.0),
     Feature("above_own", 0.0),
     Feature("distance_from_own", 0.0),
+    Feature("distance_just_now", 0.0),
     Feature("passed_over", 0.0, ceiling=0.0),
     Feature("own", 0.0),
     Feature("own_latest", 0.0),
@@ -27,6 +28,7 @@ FEATURES = (
     Feature("own_count", 0.0),
     Feature("own_visits", 0.0),
     Feature("own_type", 0.0),
+    Feature("own_type_count", 0.0),
     Feature("own_position", 0.0),
     Feature("own_among_many", 0.0),
     Feature("own_loyalty", 0.0),
@@ -80,16 +82,18 @@ def describe(offer: Offer, scales: Scales, dislike_below: float) -> tuple[Floats
         own, row = own[is_liked], row[is_liked]
         if len(own):
             theirs, distance = entries[row], place - own[row.argmax()]
-            columns["above_own"] = distance < 0
-            columns["distance_from_own"] = np.log(np.maximum(np.abs(distance), 1))
+            just_now, far = 1 / (1 + 4 * waits[row]), np.log(np.maximum(np.abs(distance), 1))
+            columns["above_own"], columns["distance_from_own"] = distance < 0, far
+            columns["distance_just_now"] = far * just_now[row.argmax()]
             for name, values in {
                 "own": 1,
                 "own_latest": theirs["last_visit"] == entries["last_visit"][-1],
-                "own_just_now": 1 / (1 + 4 * waits[row]),
+                "own_just_now": just_now,
                 "own_wait": np.log1p(np.minimum(waits[row], 100)),
                 "own_count": np.log1p(theirs["count"]),
                 "own_visits": np.log1p(theirs["last_visit"] - theirs["first_visit"]),
                 "own_type": scales.types.conversion[theirs["slot"]],
+                "own_type_count": np.log(np.bitwise_count(theirs["types"]), dtype=float),
                 "own_position": position[own],
                 "own_among_many": np.log(len(own)),
                 "own_loyalty": loyalty,
