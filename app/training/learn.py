@@ -23,6 +23,7 @@ from app.training.snapshot import Snapshot
 
 HEAD_SHARE = 0.85
 TOP_UP_SHARE = 0.05
+_PREVIEW_VISITS = 500
 
 Report = Callable[[str, float, Sequence[float] | None], None]
 """Is told the stage, the share of the whole run that is done, and EM's objective so far."""
@@ -46,7 +47,7 @@ def learn(
 ) -> Learned:
     """`last` is the active model. Without it, start from nothing.
 
-    If the interest filter will take long, `preview` first gets a model without it.
+    If the interest filter will take long, `preview` first gets a rough model without it.
     """
     started_s, log, active = time.monotonic(), snapshot.recent, last.model if last else None
     kept = last if last and _is_top_up(last.model, snapshot, settings) else None
@@ -78,9 +79,9 @@ def learn(
         return assemble(ranking, kept.model.validated_changes)
     fit = partial(fit_ranking, snapshot, ratings, cut_us=cut_us, active=active)
     if preview and takes_long(snapshot, settings):
-        quick = parts.run(partial(fit, budget_s=0), lambda stage, _: progress(stage, 0))
+        rough = partial(fit, budget_s=0, max_visits=_PREVIEW_VISITS)
+        quick = parts.run(rough, lambda stage, _: progress(stage, 0))
         preview(assemble(quick, 0))  # with no changes validated, so that no run only tops it up
-        fit = partial(fit, preview=quick)
     return assemble(parts.run(partial(fit, budget_s=budget_s), progress), snapshot.changes)
 
 

@@ -14,7 +14,7 @@ from app.model.log import Log
 from app.model.ranking.fit import fit_ranker
 from app.model.ranking.ranker import Ranker, marks
 from app.model.ranking.shown import item_biases
-from app.model.ranking.training_set import Tail, hold_out
+from app.model.ranking.training_set import MAX_VISITS, Tail, hold_out
 from app.model.scales import Scales
 from app.model.version import Model
 from app.settings import Settings
@@ -47,12 +47,9 @@ def fit_ranking(
     active: Model | None,
     budget_s: float,
     progress: Progress,
-    preview: Ranking | None = None,
+    max_visits: int = MAX_VISITS,
 ) -> Ranking:
-    """The ranker weighs models that have not seen the tail, as serving will.
-
-    `preview` is this fit with no budget. It stands if the interest filter adds nothing.
-    """
+    """The ranker weighs models that have not seen the tail, as serving will."""
     scales = Scales.measure(snapshot.recent, snapshot.values)
     interest = InterestFit(InterestModel.none(), InterestModel.none(), {})
     if budget_s:
@@ -63,14 +60,12 @@ def fit_ranking(
             **_interest_arguments(snapshot, scales, budget_s, progress),
         )
     start = interest.head if interest.head.events else None
-    if preview and not interest.final.is_trained:
-        return Ranking(preview.ranker, start, preview.validation | interest.validation)
     log, terms = _unordered(snapshot), np.zeros((snapshot.item_count, 1))
     if ratings.holdout:
         terms = ratings.holdout.model.items.means[:-1]
     tastes = np.zeros((log.size, 0), np.float32) if ratings.tastes is None else ratings.tastes
     ranker, figures = fit_ranker(
-        Tail(log, hold_out(log, cut_us), snapshot.catalogue, terms, tastes),
+        Tail(log, hold_out(log, cut_us), snapshot.catalogue, terms, tastes, max_visits),
         scales,
         snapshot.shown,
         interest=interest.head,

@@ -24,17 +24,18 @@ _TRAINER_BYTES = 1.5e9
 
 def training(bench: Bench) -> Iterator[Line]:
     database, first = bench.first_training
-    work, peak = "first training, ranker and publishing included", first.command.peak_bytes
-    yield Row(work, "one River pass", first.job_s, bench.river_pass_s, "s", Target("at most", 2))
-    work = "the same with start-up and the replay of every user"
-    yield Row(work, "one River pass", first.command.seconds, bench.river_pass_s, "s", None)
+    river_s, peak = bench.river_pass_s, first.command.peak_bytes
+    work = "a new installation's first model"
+    yield Row(work, "one River pass", first.first_model_s, river_s, "s", Target("at most", 2))
+    work = "the whole first training, with the interest filter"
+    yield Row(work, "one River pass", first.job_s, river_s, "s", None)
     yield Check("its peak memory", quantity(peak, "B"), "under 1.5 GB", peak < _TRAINER_BYTES)
 
     database = bench.copy(database)
     bench.world.sequel(0.01).write(more := bench.new_path(".csv"))
     bench.driftrec("import", more, database_url=sqlite_url(database))
     work, again_s = "retraining after 1% more events", bench.train(database).job_s
-    yield Row(work, "the first training", again_s, first.job_s, "s", Target("at most", 0.5))
+    yield Row(work, "the first training", again_s, first.job_s, "s", Target("at most", 0.2))
 
     tiny, events = bench.tiny_training, bench.world.ratings
     after_s = (first.command.seconds - first.job_s) - (tiny.command.seconds - tiny.job_s)

@@ -21,8 +21,9 @@ _TINY = World(ratings=5000, users=100, items=100)
 
 
 class Training(NamedTuple):
+    first_model_s: float
+    """From taking the job to publishing a model, which on a new installation may be a rough one."""
     job_s: float
-    """From taking the job to publishing its model."""
     command: Usage
     """With start-up, and the replay of every user's state afterwards."""
 
@@ -67,12 +68,17 @@ class Bench:
     def train(self, database: Path) -> Training:
         command = self.driftrec("retrain", database_url=sqlite_url(database))
         with closing(sqlite3.connect(database)) as connection:
-            status, reason, took_us = connection.execute(
-                "SELECT status, reason, finished_us - started_us FROM jobs ORDER BY id DESC"
+            status, reason, started_us, finished_us = connection.execute(
+                "SELECT status, reason, started_us, finished_us FROM jobs ORDER BY id DESC"
+            ).fetchone()
+            (published_us,) = connection.execute(
+                "SELECT min(created_us) FROM models WHERE created_us > ?", (started_us,)
             ).fetchone()
         if status != "succeeded":
             raise BenchmarkError(f"training was {status}: {reason}")
-        return Training(took_us / 1e6, command)
+        return Training(
+            (published_us - started_us) / 1e6, (finished_us - started_us) / 1e6, command
+        )
 
     @cached_property
     def log(self) -> Path:

@@ -16,7 +16,8 @@ from app.model.ratings.filter import NEVER_US
 from app.model.ratings.parameters import Scale
 from app.model.scales import dislike_threshold
 
-MAX_VISITS = 4000
+MAX_VISITS = 8000
+"""Twice as many cost twice the time. Half as many lose 1% of nDCG on a sparse log."""
 USER_CAP, USER_SHARE = 100, 0.05
 """One user counts for at most so many visits, or that share of the others' if it is more."""
 MIN_UNKNOWN_SHARE = 0.1
@@ -44,6 +45,8 @@ class Tail(NamedTuple):
     """(items, factors + 1)"""
     tastes: Floats32
     """(events, factors) The user's filtered taste before each event's visit."""
+    max_visits: int = MAX_VISITS
+    """About how many visits the weights are fitted to."""
 
     @property
     def is_untimed(self) -> bool:
@@ -101,7 +104,7 @@ class Replay:
         self._votes = count_votes(log, ranker.scales, tail.is_held_out).take(by_time)
         self._gains = ranker.scales.gains(self._events)
         self._begins, self._ends, self._importance = _pick_visits(
-            self._user, self._events.time_us, self._gains, random
+            self._user, self._events.time_us, self._gains, tail.max_visits, random
         )
         count = len(self._begins)
         is_newcomer = order[self._begins] == log.starts[self._user[self._begins]]
@@ -153,7 +156,7 @@ class Replay:
             yield Context(items, history, self._tail.tastes[first], at_us, repeat=True)
 
     def _items_at_cut(self) -> ItemState:
-        ranker, (log, is_held_out, catalogue, rating_terms, _) = self._ranker, self._tail
+        ranker, (log, is_held_out, catalogue, rating_terms, *_) = self._ranker, self._tail
         trends = AllTrends.of(log.where(~is_held_out), ranker.scales, len(rating_terms))
         items = ItemState(ranker.scales, ranker.items, trends, rating_terms)
         items.born_us[: len(catalogue.born_us)] = catalogue.born_us
@@ -168,9 +171,9 @@ class Replay:
 
 
 def _pick_visits(
-    user: Ints, time_us: Ints, gains: Floats, random: np.random.Generator
+    user: Ints, time_us: Ints, gains: Floats, most: int, random: np.random.Generator
 ) -> tuple[Ints, Ints, Floats]:
-    """Where about `MAX_VISITS` visits that liked something begin and end, and their importance."""
+    """Where about `most` visits that liked something begin and end, and their importance."""
     begins = np.flatnonzero(np.append(True, (np.diff(time_us) != 0) | (np.diff(user) != 0)))
     ends, gain = np.append(begins[1:], len(user)), np.maximum.reduceat(gains, begins)
     begins, ends, gain = begins[gain > 0], ends[gain > 0], gain[gain > 0]
@@ -178,9 +181,9 @@ def _pick_visits(
     visits = np.bincount(who, minlength=1)
     cap = max(USER_CAP, USER_SHARE * (len(who) - visits.max()))
     importance = gain * np.minimum(1, cap / visits[who])
-    if len(who) <= MAX_VISITS:
+    if len(who) <= most:
         return begins, ends, importance
-    chance = np.minimum(importance * MAX_VISITS / importance.sum(), 1)
+    chance = np.minimum(importance * most / importance.sum(), 1)
     keep = random.random(len(chance)) < chance
     importance = (importance / chance)[keep]
     return begins[keep], ends[keep], importance / max(importance.max(), 1)

@@ -49,15 +49,12 @@ def test_only_a_new_installation_gets_a_model_before_the_filter_is_trained(site,
     assert site.retrain()["model_version"] == 3
 
 
-def test_a_dropped_filter_costs_no_second_ranker_and_no_second_trial(site, monkeypatch):
+def test_a_dropped_filter_costs_no_second_trial(site, monkeypatch):
     monkeypatch.setattr(fit, "PILOT_GAIN", np.inf)
-    stages = []
-    trainer.retrain(site.service, watch=lambda job: stages.append(job.stage))
-    assert "ranker" not in stages[stages.index("interest") :]
+    site.retrain()
     site.tell(random_events(range(40, 44)))
     site.retrain()
-    preview, first, second = models_of(site)
-    assert preview["ranker_weights"] == first["ranker_weights"] != second["ranker_weights"]
+    _, first, second = models_of(site)
     assert "interest_gain" in first["validation"]
     assert "interest_gain" not in second["validation"]
     site.retrain(fresh=True)

@@ -98,10 +98,9 @@ def test_an_items_features_give_its_score_in_the_list(case):
         np.testing.assert_allclose(each, case.scores(visit.context), atol=1e-4)
 
 
-def test_one_busy_user_is_a_small_part_of_the_choices(monkeypatch):
-    monkeypatch.setattr(training_set, "MAX_VISITS", 500)
+def test_one_busy_user_is_a_small_part_of_the_choices():
     busy = Log.from_columns(np.zeros(5000), events(7, 95 * DAY_US + np.arange(5000)))
-    tail = tail_of(Log.join([two_groups(), busy]), cut_us=70 * DAY_US)
+    tail = tail_of(Log.join([two_groups(), busy]), cut_us=70 * DAY_US)._replace(max_visits=500)
     replay = Replay(ranker_of(two_groups), tail, np.random.default_rng(0))
     is_busy, importance = zip(
         *((0 <= v.context.at_us - 95 * DAY_US < 5000, v.importance) for v in replay), strict=True
