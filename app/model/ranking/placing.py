@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.model.arrays import Floats, Floats32, Ints
+from app.model.event_types import MAX_TYPES
 from app.model.features.feature import Feature
 from app.model.history import UserHistory
 from app.model.scales import Scales
@@ -27,7 +28,7 @@ FEATURES = (
     Feature("own_wait", 0.0),
     Feature("own_count", 0.0),
     Feature("own_visits", 0.0),
-    Feature("own_type", 0.0),
+    *(Feature(f"own_type_{slot}", 0.0) for slot in range(MAX_TYPES + 1)),
     Feature("own_type_count", 0.0),
     Feature("own_position", 0.0),
     Feature("own_among_many", 0.0),
@@ -92,7 +93,7 @@ def describe(offer: Offer, scales: Scales, dislike_below: float) -> tuple[Floats
                 "own_wait": np.log1p(np.minimum(waits[row], 100)),
                 "own_count": np.log1p(theirs["count"]),
                 "own_visits": np.log1p(theirs["last_visit"] - theirs["first_visit"]),
-                "own_type": scales.types.conversion[theirs["slot"]],
+                **{f"own_type_{slot}": theirs["slot"] == slot for slot in set(theirs["slot"])},
                 "own_type_count": np.log(np.bitwise_count(theirs["types"]), dtype=float),
                 "own_position": position[own],
                 "own_among_many": np.log(len(own)),
