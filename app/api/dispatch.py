@@ -1,7 +1,7 @@
 """ASGI middleware that hands a request straight to its `Route`.
 
-FastAPI's own way there prepares for dependencies, which these routes do not have. It still gets
-every other request, and so answers 404 and 405.
+This skips FastAPI's set-up for dependencies, which these routes do not use. A request that matches
+no route still goes to FastAPI, which answers 404 or 405.
 """
 
 from collections import defaultdict

@@ -47,8 +47,11 @@ class NoQuery(BaseModel, extra="forbid"):
 
 
 class Route(APIRoute):
-    """A `def` endpoint runs in a thread. A `quick` one starts on the event loop (see `pace`),
-    once the row of the user in its path has been read."""
+    """An `async` endpoint runs on the event loop, and a `def` one in a thread.
+
+    A `quick` one is tried on the loop first (see `app.service.pace`). If it has a user in its path
+    and no body, that user's row is read beforehand, so that the loop need not wait for it.
+    """
 
     def __init__(
         self, path: str, endpoint: Callable[..., Any], *, access: Access, quick: bool, **docs: Any

@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 MAX_WAITING_CALLS = 512
 MAX_WAITING_READS = 4096
-"""More than calls, since even a healthy database keeps a whole burst waiting for a turn."""
+"""Above the limit on calls: even on a healthy database, a whole burst waits for one query."""
 _CLOSE_S = 1.0
 
 _log = logging.getLogger(__name__)
@@ -72,8 +72,9 @@ class Runtime:
         self.access = AccessCheck(service.settings)
         self.group_commit = GroupCommit(service)
         self.is_importing = False
-        # Apart, so that probes answer under load, and a read key that is public cannot block
-        # writes. With the group commit and the follower, these are the database's 16 connections.
+        # Separate pools, so that probes answer under load and a public read key cannot block
+        # writes. These threads, the group commit's main one and the follower's make 16, the limit
+        # on PostgreSQL connections. Commits that are set aside compete for the same 16.
         private = Pool(service, threads=8, body_bytes=MAX_BYTES_IN_FLIGHT)
         self.pools = {
             Access.PUBLIC: Pool(service, threads=2, body_bytes=0),

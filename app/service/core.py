@@ -51,7 +51,7 @@ class Service:
 
     @contextmanager
     def commit(self) -> Iterator[Commit]:
-        """A write transaction. After the block it is durable, and in the serving state here."""
+        """A write transaction. Once durable, what it posted is applied to the serving state."""
         with self.database.write() as tx:
             yield (commit := Commit(tx, self._lane, self.settings))
         if commit.receipt:
@@ -59,9 +59,10 @@ class Service:
 
     @contextmanager
     def commit_with_model(self) -> Iterator[tuple[Commit, ServingState]]:
-        """A commit for storing users' states, with a serving state whose model the database holds.
+        """A commit for storing users' states, and the serving state to compute them with.
 
-        Its item numbers may predate a failover: look up any that you store, in the transaction.
+        The state's model is still stored, though it may no longer be the active one. Its item
+        numbers may predate a failover: look up any that you store, in the transaction.
         """
         while True:
             serving, model, _ = self.follower.loaded

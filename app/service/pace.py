@@ -1,7 +1,8 @@
 """Reads start on the event loop, which serves 1.7 times as many lists a second as threads do.
 
-Before anything slow, a read calls `leave_event_loop`. On the loop that raises, and the route runs
-the read again in a thread, where it does nothing. Reads store nothing, so starting again is safe.
+Before anything slow, a read calls `leave_event_loop`. On the loop that call raises, and the route
+runs the whole read again in a thread, where the call just returns. Reads store nothing, so
+starting again is safe.
 """
 
 import asyncio

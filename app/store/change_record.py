@@ -22,7 +22,7 @@ class ChangeRecord(NamedTuple):
     votes: Votes
     evidence: Evidence
     changed_items: Ints
-    """Those whose rows are new or different."""
+    """The numbers of the items whose catalogue rows are new or changed."""
 
     @classmethod
     def of_items(cls, numbers: list[int]) -> Self:

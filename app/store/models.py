@@ -19,6 +19,7 @@ _CHUNK_BYTES = 2**20
 class Control(NamedTuple):
     active_version: int
     schedule_held: bool
+    """Set by a rollback, so that no scheduled run undoes it."""
 
 
 class ModelKey(NamedTuple):

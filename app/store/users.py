@@ -15,6 +15,9 @@ _BEFORE_ALL = -(2**63)
 
 
 class User(NamedTuple):
+    """A row of `tables.users`. `belief` is the rating filter's state, and `interest` a whole
+    `UserHistory`, of which the interest filter's state is one part."""
+
     user_id: str
     event_count: int = 0
     last_us: int = _BEFORE_ALL
@@ -149,7 +152,7 @@ def page(tx: Transaction, *, after: str, limit: int, prefix: str = "") -> list[U
 def sweep_page(
     tx: Transaction, *, version: int, after: str, limit: int, min_events: int = 0
 ) -> list[User]:
-    """Like `page`, for the users who want a state under this model and have none."""
+    """Like `page`, for the users marked `wants_sweep` whose state is not of this version."""
     rows = tx.all(_SWEEP_PAGE, version=version, least=min_events, after=after, limit=limit)
     return [User(*row) for row in rows]
 

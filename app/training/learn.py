@@ -1,4 +1,8 @@
-"""From a snapshot to a model, with what there is to say of it."""
+"""Trains a model from a snapshot, and summarises and validates it.
+
+The log is cut by time into a head, the oldest `HEAD_SHARE` of its events, and a held-out tail. A
+top-up is a cheaper run after few changes: it holds nothing out, and keeps the ranker's weights.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -33,7 +37,7 @@ class Learned(NamedTuple):
     model: Model
     summary: Summary
     objection: str | None = None
-    """Why it must not be published."""
+    """Why it failed validation. Only a fresh run publishes it all the same."""
 
 
 def learn(
@@ -81,7 +85,7 @@ def learn(
     if preview and takes_long(snapshot, settings):
         rough = partial(fit, budget_s=0, max_visits=_PREVIEW_VISITS)
         quick = parts.run(rough, lambda stage, _: progress(stage, 0))
-        preview(assemble(quick, 0))  # with no changes validated, so that no run only tops it up
+        preview(assemble(quick, 0))  # 0 validated changes, so the next run is not a top-up
     return assemble(parts.run(partial(fit, budget_s=budget_s), progress), snapshot.changes)
 
 
@@ -119,7 +123,7 @@ def _cut_us(log: Log) -> int:
 
 
 def _is_top_up(active: Model, snapshot: Snapshot, settings: Settings) -> bool:
-    """After few changes the tail is nearly the same, and so is what it would say: hold none out."""
+    """Whether a top-up will do: after few changes, validating again would give the same result."""
     ratings = int(snapshot.rating_counts.sum())
     is_small = snapshot.changes - active.validated_changes < TOP_UP_SHARE * snapshot.events
     ratings_resume = not ratings or can_resume(active.ratings, ratings, settings)

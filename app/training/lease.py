@@ -89,6 +89,7 @@ class Lease:
                 jobs.save(tx, self.job._replace(lease_until_us=None))
 
     def report(self, stage: str, share: float, objective: Sequence[float] | None = None) -> None:
+        """Note progress for the next heartbeat to save. Raises if the job has been taken over."""
         if self._is_lost:
             raise LeaseLostError
         objective = self.job.objective if objective is None else list(objective)

@@ -1,4 +1,8 @@
-"""Making a model the active one, in transactions short enough that no rating waits long."""
+"""Making a model the active one. Serving processes then load it through their `Follower`.
+
+Transactions are short, so that writes of events do not wait long. A fresh run is the exception: it
+deletes all older data at once, and on SQLite rewrites the file.
+"""
 
 import time
 
@@ -48,7 +52,7 @@ def publish(
 def publish_first(
     service: Service, lease: Lease, learned: Learned, cursor: feed.Cursor, timeline: Timeline
 ) -> None:
-    """Give an installation without a model this one, while the job goes on."""
+    """Activate a rough first model, so that there is one to serve while the job goes on."""
     if learned.objection:
         return
     version, chunks = _stage(lease, learned)

@@ -22,7 +22,7 @@ from app.training.ratings import RatingFit
 from app.training.snapshot import Snapshot
 
 _LONG_S = 5.0
-"""A new installation does not wait this long for its first model."""
+"""If the interest filter would take longer, a new installation first gets a model without it."""
 _MORE_LISTS = 1.25
 
 Progress = Callable[[str, float], None]
@@ -49,7 +49,11 @@ def fit_ranking(
     progress: Progress,
     max_visits: int = MAX_VISITS,
 ) -> Ranking:
-    """The ranker weighs models that have not seen the tail, as serving will."""
+    """Fit the interest filter, then the ranker's weights.
+
+    The weights are fitted on the held-out tail, with features from models that have not seen it,
+    because in serving, too, the models have not seen the events that they predict.
+    """
     scales = Scales.measure(snapshot.recent, snapshot.values)
     interest = InterestFit(InterestModel.none(), InterestModel.none(), {})
     if budget_s:
@@ -77,8 +81,11 @@ def fit_ranking(
 
 
 def can_top_up(active: Model, snapshot: Snapshot) -> bool:
-    """Not if the weights are of an older format, aim at other values, or have missed many
-    impressions, which do not count as changes."""
+    """Whether the active ranker's weights can be kept.
+
+    Not if they are of an older format, the event types' values have changed, or many impressions
+    have come since. Impressions are checked here because the feed does not count them as changes.
+    """
     old = active.ranker
     is_informed = snapshot.shown.site_lists <= _MORE_LISTS * old.ordering.lists
     aimed = old.scales.types.own_values
@@ -88,7 +95,7 @@ def can_top_up(active: Model, snapshot: Snapshot) -> bool:
 def top_up_ranking(
     snapshot: Snapshot, active: Model, *, budget_s: float, progress: Progress
 ) -> Ranking:
-    """Keeps what was learned from the tail, and takes the newest events into the rest."""
+    """Keep the ranker's weights, update the interest filter, and learn the items again."""
     log, old = snapshot.recent, active.ranker
     scales = Scales.measure(log, snapshot.values)._replace(
         types=old.scales.types, weight_power=old.scales.weight_power
@@ -109,7 +116,10 @@ def top_up_ranking(
 
 
 def _unordered(snapshot: Snapshot) -> Log:
-    """Events of one moment are stored in the order of their keys, which is every user's alike."""
+    """The recent log, with each user's simultaneous events shuffled.
+
+    They are stored in order of key, which is the same for all users and would pass for a pattern.
+    """
     return snapshot.recent.shuffled(np.random.default_rng(0))
 
 

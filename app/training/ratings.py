@@ -1,4 +1,7 @@
-"""Fits the rating model twice: without the log's tail, to calibrate and validate, then on all."""
+"""Fits the rating model: without the log's tail, to calibrate and validate, then on all of it.
+
+The first fit is skipped when no ratings are held out, as in a top-up.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -27,7 +30,7 @@ _UNCALIBRATED_DRIFT = 0.01
 _CHECK_EVERY, _PATIENCE, _CHECKED_RATINGS = 4, 2, 200_000
 _MIN_ITERATIONS, _MAX_ITERATIONS = 4, 32
 _STANDARD_ERRORS = 3.0
-"""As in `validation`. A gain of two did not last on ml-latest-small as thumbs."""
+"""As in `validation`. With two, a gain did not hold up on ml-latest-small as binary ratings."""
 _MIN_COMPARED_USERS = 30
 """With fewer, a clustered standard error is itself unreliable."""
 _LARGE_CHANGE = 0.25

@@ -27,7 +27,7 @@ from app.training.impressions import read_shown
 from app.training.parts import Parts
 
 RECENT_EVENTS = 12_000_000
-"""EM reads the whole log, part by part. Its start, the validation and the ranker read only
+"""EM reads the whole log, part by part. Its initialisation, validation and the ranker read only
 about this many of the newest events, which bounds the trainer's own memory."""
 RECENT_LISTS = 200_000
 """About the most impressions that are read. Each part has a share of them, by its events."""
@@ -49,9 +49,9 @@ class Snapshot:
     recent: Log
     catalogue: Catalogue
     values: dict[int, float]
-    """Of the types of event that the site has given one, by code."""
+    """The values that the site has set for event types, by type code."""
     shown: Shown
-    """To the users of `recent`."""
+    """The impressions shown to the users of `recent`."""
 
     @property
     def events(self) -> int:

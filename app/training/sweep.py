@@ -1,8 +1,8 @@
 """After a new model, replays the users who are likely to come back, so that requests need not.
 
 Those are the users whose events have changed since they were last swept, and those with a long
-history. An idle user's row is left alone: a read replays it in memory, and their next event for
-good.
+history. An idle user's row is left alone: a read replays it in memory, and their next event
+stores a new state.
 """
 
 from collections.abc import Iterator
@@ -45,7 +45,8 @@ def sweep(service: Service) -> Iterator[int]:
 
 
 def _swept(user: User, revision: int) -> User:
-    """The first trained model sweeps everybody, so a new installation starts with every state."""
+    """The row to store, marked for the next sweep only if its history is long or no model is
+    trained yet. That way the first trained model sweeps everybody."""
     again = user.event_count >= LONG_HISTORY or user.model_version == models.UNTRAINED
     return user._replace(revision=revision, wants_sweep=again)
 

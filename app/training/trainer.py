@@ -83,7 +83,8 @@ def _train(service: Service, lease: Lease) -> Job:
             learned = nothing_learned()
         else:
             return _end(lease, "skipped", "there are no events to learn from")
-    if learned.objection and not lease.job.fresh:  # the old models may hold erased users
+    # A fresh run publishes even a worse model, since the old ones may hold traces of erased users.
+    if learned.objection and not lease.job.fresh:
         return _end(lease, "skipped", learned.objection)
     lease.report("publishing", 0.95)
     return publish(service, lease, learned, snapshot.cursor if snapshot else start_cursor, timeline)
@@ -123,7 +124,10 @@ def retrain(service: Service, *, fresh: bool = False, watch: Watch = lambda job:
 
 
 def chores(service: Service) -> Iterator[int]:
-    """What follows a new model. Yields how many users each step has brought up to date."""
+    """Upkeep between jobs: replay stale users, and delete old models, feed and impressions.
+
+    Yields after each step how many users it has brought up to date.
+    """
     with suppress(RewoundError):  # the next round of chores starts again
         yield from sweep(service.on_timeline(Timeline()))
     tidy(service)
@@ -147,7 +151,7 @@ def work(service: Service) -> NoReturn:
                 last_version, pending = version, chores(service)
             if next(pending, None) is not None:
                 chores_at_s = time.monotonic()
-            elif time.monotonic() - chores_at_s > _CHORES_EVERY_S:  # imports leave some
+            elif time.monotonic() - chores_at_s > _CHORES_EVERY_S:  # imports leave stale users
                 chores_at_s, pending = time.monotonic(), chores(service)
             else:
                 time.sleep(_POLL_S)

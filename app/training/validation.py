@@ -41,7 +41,7 @@ def validation_figures(holdout: Holdout) -> dict[str, float]:
 
 
 def objection(new: Model, holdout: Holdout | None, active: Model | None, log: Log) -> str | None:
-    """Why the new model must not be published, if there is a reason."""
+    """Why the new model fails validation, or None. Only ratings are judged, not the lists."""
     found = holdout and _clearly_worse(
         holdout.errors()[0], _errors_of_the_mean(holdout), "the mean rating"
     )
@@ -53,7 +53,7 @@ def _errors_of_the_mean(holdout: Holdout) -> Floats:
 
 
 def _worse_than_active(new: RatingModel, active: Model, log: Log) -> str | None:
-    """On the ratings that have come since the active model was trained.
+    """Compare on the ratings dated after the newest event that the active model was trained on.
 
     The new model has seen them, so if it still loses, something has gone wrong.
     """

@@ -35,6 +35,7 @@ class JobList(TypedDict):
 
 
 def request(service: Service, *, fresh: bool) -> Job:
+    """Queue a run for a trainer, and resume the schedule if a rollback had paused it."""
     with service.database.write() as tx:
         control = models.get_control(tx, lock=True)
         models.set_control(tx, control._replace(schedule_held=False))
@@ -42,7 +43,7 @@ def request(service: Service, *, fresh: bool) -> Job:
 
 
 def enqueue(tx: Transaction, now_us: int, *, fresh: bool, scheduled: bool) -> Job:
-    """A job that has yet to read the log serves later requests too, so at most one waits."""
+    """Queue a job, or merge the request into one that is queued and so has yet to read the log."""
     last = next(iter(jobs.latest(tx, 1)), None)
     if last and last.status == "queued":
         job = last._replace(fresh=last.fresh or fresh, scheduled=last.scheduled and scheduled)
@@ -66,12 +67,13 @@ def latest(service: Service) -> list[Job]:
 
 
 def is_any_running(service: Service) -> bool:
+    """Whether a trainer holds an unexpired lease. A job's status outlives a trainer that died."""
     with service.database.read() as tx:
         return any((job.lease_until_us or 0) > service.clock() for job in jobs.latest(tx, 2))
 
 
 def report(service: Service, job: Job) -> JobView:
-    """This process serves a job's model by the time that it reports the job's success."""
+    """The job's view. On success, load its model first, so that the caller's next list uses it."""
     if job.status == "succeeded":
         service.follower.catch_up()
     return _view(job)

@@ -20,7 +20,7 @@ _time_us = attrgetter("time_us")
 def follow_events(
     commit: Commit, *, added: Sequence[StoredEvent], removed: Sequence[StoredEvent]
 ) -> None:
-    """Call with the users locked. Users who were shown nothing cost one look-up."""
+    """Credit added events to impressions, and uncredit removed ones. Lock the users first."""
     shown = _candidates(commit, added)
     if not shown and not removed:
         return
@@ -34,7 +34,7 @@ def follow_events(
 
 
 def follow_impressions(commit: Commit, tally: Tally, new: Sequence[StoredImpression]) -> None:
-    """Call once these are stored. They may earn events that came first, or win them from others."""
+    """Call once these are stored. Events that arrived before them may now be credited to them."""
     tx, first_us = commit.tx, min(map(_time_us, new))
     last_events_us = impressions.last_events_us(tx, list({row.user_id for row in new}), first_us)
     late = [row for row in new if last_events_us.get(row.user_id, first_us - 1) >= row.time_us]

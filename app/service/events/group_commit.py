@@ -80,8 +80,11 @@ class GroupCommit:
                 return
 
     async def _commit(self, group: list[_Waiting]) -> None:
-        """Commit a group, less the requests that would hold it up. Halving isolates a bad one."""
-        if self._replaying:  # a commit for one of them would outdate the replay
+        """Commit a group, setting aside requests whose user is locked or needs a long replay.
+
+        After an error other than an outage, each half is retried, so only a bad request fails.
+        """
+        if self._replaying:  # a commit for such a user would make their replay useless
             group = [each for each in group if not self._set_aside(each, self._replaying)]
         while group:
             try:
@@ -110,7 +113,7 @@ class GroupCommit:
         return True
 
     async def _commit_alone(self, waiting: _Waiting, user_id: str) -> None:
-        """Wait for a user's lock or replay, and commit. One user's requests share one thread."""
+        """Wait for a user's lock or replay, and commit. One user's requests take turns."""
         deadline_s = time.monotonic() + LOCK_WAIT_S
         try:
             async with self._user_locks.setdefault(user_id, asyncio.Lock()):

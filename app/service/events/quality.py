@@ -27,11 +27,11 @@ _BURST_S = 0.1
 
 _log = logging.getLogger(__name__)
 _paid_until_s: WeakKeyDictionary[Service, float] = WeakKeyDictionary()
-"""When each service will have earned back the time that it has spent on samples."""
+"""When the time that each service has spent on samples will be back within `_SHARE_OF_TIME`."""
 
 
 def sample(service: Service, events: Sequence[Event]) -> dict[int, Hits]:
-    """By position in `events`. This takes a hundredth of the time at most, whatever the load."""
+    """Hits for a few events, by position. After a burst of `_BURST_S`, it takes 1% of the time."""
     found = {}
     for position in random.sample(range(len(events)), min(len(events), _MOST_IN_A_COMMIT)):
         started_s, event = time.monotonic(), events[position]

@@ -1,6 +1,7 @@
 """Between retrains, an item's bias counts one rating of each user: the first to be stored.
 
-It is taken back when the last of that user's ratings of the item goes. A retrain counts the latest.
+It is taken back when the last of that user's ratings of the item is removed. A retrain counts the
+latest ones instead, up to a weight of `MAX_VOTES` usual ratings.
 """
 
 import math
@@ -29,7 +30,7 @@ def is_vote(
     users: Mapping[str, User],
     removed: Sequence[StoredEvent],
 ) -> Mask:
-    """Whether each added, or each removed, event counts. Call before the change is stored."""
+    """Whether each added or removed event moves its item's bias. Call before storing the change."""
     counts = ~np.isnan(moved.log.events.rating)
     if not (counts & (votes.previous_us != NEVER_US)).any():
         return counts
@@ -47,7 +48,7 @@ def is_vote(
 def _rated_otherwise(
     tx: Transaction, pairs: set[Pair], users: Mapping[str, User], removed: Sequence[StoredEvent]
 ) -> set[Pair]:
-    """At least those of these pairs that have a stored rating that stays."""
+    """The pairs with a stored rating that is not being removed. It may include other pairs too."""
     losers, gone = {event.user_id for event in removed}, {event[:2] for event in removed}
     known = {(u, item): None if u in losers else _has_rated(users[u], item) for u, item in pairs}
     unknown = [pair for pair, has_rated in known.items() if has_rated is None]
@@ -57,9 +58,9 @@ def _rated_otherwise(
 
 
 def _has_rated(user: User, item: int) -> bool | None:
-    """By the user's state, of whichever model. None if their events must be searched.
+    """Whether the user has rated the item, by their stored state. None if it cannot tell.
 
-    A long history is never searched: an item that the state has forgotten is taken as rated.
+    To avoid searching a long history, an item whose details the state has dropped counts as rated.
     """
     if user.interest is None:
         return None if user.event_count else False

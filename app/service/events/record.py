@@ -62,7 +62,10 @@ def compare(
     *,
     wait: bool = True,
 ) -> tuple[Change, list[Status], list[int]]:
-    """Lock the users and create new items. Returns the change, and each event's status and time."""
+    """Lock the users, create unknown items, and compare the events with those that are stored.
+
+    Returns the change to make, and each event's status and time.
+    """
     incoming = [event for submission in submissions for event in submission.events]
     arrivals_us = [arrival_us for batch, arrival_us in submissions for _ in batch]
     user_ids, item_ids, ratings, given_us, types, weights, event_ids = zip(*incoming, strict=True)
@@ -99,7 +102,11 @@ def compare(
 def _maybe_stored(
     rows: list[StoredEvent], locked: Mapping[str, users.User]
 ) -> list[tuple[str, int]]:
-    """An event is surely new if it has no `event_id`, and is later than all of its user's."""
+    """The (user id, key) of each event that needs a look-up.
+
+    The rest are surely new: the user has no events, or the event has no `event_id` and is later
+    than all of theirs.
+    """
     last_us = {user_id: user.last_us for user_id, user in locked.items() if user.event_count}
     known = (row for row in rows if row[0] in last_us)
     return [row[:2] for row in known if row.event_id is not None or row.time_us <= last_us[row[0]]]

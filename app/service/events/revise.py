@@ -1,7 +1,8 @@
-"""The one way in which the log changes: some events go, some come, and the states follow.
+"""Stores a change to the event log, with the users' new states and the record for the feed.
 
-A long replay is done before the commit, with nothing locked. The commit then uses the result if
-it finds the users as they were.
+To replay a user is to recompute their state from their events. If that would take long, the
+transaction is rolled back and the replay done with nothing locked. A second transaction uses the
+result if nothing has changed meanwhile, and otherwise replays under the lock.
 """
 
 import random
@@ -77,7 +78,7 @@ def _prepare(service: Service, change: Change) -> _Prepared:
 
 
 def revise(attempt: Attempt, change: Change) -> counters.Errors:
-    """Returns how well the added ratings had been predicted."""
+    """Store the change and the new states. Returns the prediction errors of the added ratings."""
     commit, serving, prepared = attempt
     if prepared and prepared.revision and (prepared.serving, prepared.change) == (serving, change):
         revision = prepared.revision
@@ -92,9 +93,10 @@ def revise(attempt: Attempt, change: Change) -> counters.Errors:
 
 
 def revise_lazily(commit: Commit, change: Change) -> None:
-    """For imports: drop the states, which are then replayed when touched or swept.
+    """For imports: clear the users' states, leaving the replay to a read, a write or the sweep.
 
-    An event's vote allows for the user's others in this change alone, until the next retrain.
+    Stored events are not read, so until the next retrain a user who had an item before this change
+    counts twice in its statistics.
     """
     records = []
     rows: dict[str, User] = {}
@@ -117,7 +119,7 @@ def revise_lazily(commit: Commit, change: Change) -> None:
 
 
 def _store(commit: Commit, change: Change, revision: Revision) -> None:
-    """The inserts come last, so that they share a round trip."""
+    """Write the change. The inserts come last, so that on PostgreSQL they share a round trip."""
     tx, drawn = commit.tx, random.getrandbits(63)
     events.remove(tx, change.removed)
     attribution.follow_events(commit, added=change.added, removed=change.removed)

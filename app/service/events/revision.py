@@ -1,7 +1,8 @@
 """Works out what a change to the log means for its users and for the items. It writes nothing.
 
-Each user goes on from the latest state that the change leaves alone: their own, if events only come
-after all their others; else their checkpoint; else the prior, as under a new model.
+Each user's filters resume from the latest state that is still valid: the current one, if events are
+only appended and no checkpoint is due; else their checkpoint; else the prior. A state that another
+model version made is never valid.
 """
 
 from collections import defaultdict
@@ -33,14 +34,14 @@ from app.store.users import User
 @dataclass(frozen=True)
 class Change:
     users: Mapping[str, User]
-    """Locked, and as they were."""
+    """Their rows before the change, locked by the transaction."""
     added: Sequence[StoredEvent] = ()
     removed: Sequence[StoredEvent] = ()
     new_items: list[int] = field(default_factory=list, compare=False)
 
 
 class Plan(NamedTuple):
-    """Where each user who changes goes on from."""
+    """The changed users, grouped by the state that their filters resume from."""
 
     current: dict[str, User]
     checkpoints: dict[str, User]
@@ -102,7 +103,7 @@ def work_out(tx: Transaction, serving: ServingState, change: Change, plan: Plan)
     new = Histories.join([*stored, Histories.of_events(change.added)])
     rows, forecasts, made = replay(model, serving.version, new, starts)
     record, forecasts = account(new, new.among(change.added), forecasts, 1.0)
-    # Whoever has no event left after their start is as they were there.
+    # A user with no events left to replay keeps the checkpoint's state, or the prior.
     unmoved = {user.user_id: User(user.user_id) for user in plan.from_prior} | {
         u: user._replace(model_version=serving.version) for u, user in plan.checkpoints.items()
     }
@@ -111,7 +112,7 @@ def work_out(tx: Transaction, serving: ServingState, change: Change, plan: Plan)
 
 
 def _stored(tx: Transaction, change: Change, plan: Plan) -> list[Histories]:
-    """The stored events that come after the users' starts."""
+    """The stored events to replay: those since a checkpoint, or a whole history."""
     found = [Histories.unpack(u, change.users[u].recent or b"") for u in plan.checkpoints]
     if plan.from_prior:
         found.append(events.histories(tx, [user.user_id for user in plan.from_prior]))

@@ -15,7 +15,10 @@ from app.store import feed
 
 
 def ineligible(service: Service, who: Viewer, options: ListOptions, shown: list[int]) -> Mask:
-    """(items,) Those that this list must not hold. Its length is the catalogue's for this list."""
+    """(items,) True for those that this list must not hold.
+
+    The catalogue may grow meanwhile, so callers take its size from the length of this mask.
+    """
     index, expression = who.serving.item_index, _expression(service, who, options)
     size = index.size  # only now, since a filter first catches up with the catalogue
     out = _ruled_out(service, who, expression, size)

@@ -1,4 +1,4 @@
-"""The path that every list takes. `make_list` is the whole of it."""
+"""Picks a page of items from the catalogue. `recommend.rank` does not come this way."""
 
 from collections.abc import Callable
 
@@ -20,9 +20,9 @@ from app.service.pace import leave_event_loop
 _MIN_POOL = 100
 
 Score = Callable[[int], Array]
-"""Returns a new array with the scores of so many items. Minus infinity leaves an item out."""
+"""Given n, returns a new array of scores for items 0 to n - 1. Minus infinity leaves one out."""
 Rerank = Callable[[Ints, Floats], tuple[list[int], Floats]]
-"""Given the best candidates and their scores: the positions that make the page, and theirs."""
+"""Given the best candidates and their scores: the positions picked, and their scores."""
 
 
 def make_list(
@@ -33,9 +33,10 @@ def make_list(
     score: Score | None = None,
     rerank: Rerank | None = None,
 ) -> ItemList:
-    """Retrieve the eligible items, score them, rerank the best, and describe a page of those.
+    """Score the eligible items, rerank the best, and build the answer from a page of those.
 
-    By default the ranker scores them from their features, and only `diversity` reranks.
+    Without `score`, `options.rank_by` decides the scores, and a large catalogue may be narrowed to
+    candidates first. Without `rerank`, only `diversity` reranks.
     """
     if options.explore or options.diversity or options.metadata or options.rotate:
         leave_event_loop()

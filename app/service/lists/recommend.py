@@ -1,4 +1,4 @@
-"""The kinds of list. Each says whom it is for and what differs, and calls the pipeline."""
+"""The kinds of list. All call `make_list` but `rank`, which orders the caller's own items."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -59,7 +59,7 @@ def for_basket(service: Service, basket: Sequence[Event], options: ListOptions) 
 
 
 def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptions) -> ItemList:
-    """All of these that a list may hold. An unknown item counts as a new one."""
+    """Order the given items, less the ineligible. An unknown item is scored as a new one."""
     options = replace(with_variant(service, user_id, options), repeat=True)
     who = user_viewer(service, user_id, options)
     item_ids = eligible_among(service, who, options, list(dict.fromkeys(item_ids)))

@@ -1,4 +1,4 @@
-"""Every item's score for one viewer: by the ranker's features, or by predicted rating."""
+"""Every item's score for one viewer: by the ranker's features, predicted rating or newness."""
 
 import numpy as np
 

@@ -9,7 +9,7 @@ from app.store import experiments
 
 
 def with_variant(service: Service, user_id: str, options: ListOptions) -> ListOptions:
-    """The caller's options, under those of the user's variant.
+    """The caller's options, overridden by those of the user's variant.
 
     An unknown experiment changes nothing, so that deleting one cannot break a site's pages.
     """

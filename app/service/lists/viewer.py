@@ -1,4 +1,4 @@
-"""Whom a list is for, at the moment that it is about."""
+"""`Viewer`: the user or visitor whom a list is for, with their state at the list's time."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ class Viewer(NamedTuple):
     state: UserState
     at_us: int
     seen: Array
-    """The items that are not new to them."""
+    """Items to leave out: usually those that they have had events with, and none with `repeat`."""
 
     def context(self, *, repeat: bool) -> Context:
         taste = self.state.belief.mean[0, : self.serving.model.ratings.factors]
@@ -34,7 +34,7 @@ class Viewer(NamedTuple):
         )
 
     def predict(self, items: Ints) -> tuple[Sequence[float | None], Sequence[float | None]]:
-        """Their ratings of these items and the standard deviations; None without any rating."""
+        """Predicted ratings and standard deviations; None while the whole log has no rating."""
         if self.serving.ratings.count <= 0:
             return [None] * len(items), [None] * len(items)
         rating, sd = self.serving.predictor.predict(self.state.belief, items)
@@ -80,7 +80,7 @@ def basket_viewer(service: Service, basket: Sequence[Event], options: ListOption
 
 
 def basket_history(serving: ServingState, basket: Sequence[Event], at_us: int) -> Histories:
-    """Items that nobody knows are passed over."""
+    """The basket as one anonymous history, without items that are not in the catalogue."""
     numbers = serving.item_index.numbers
     known = {event_key(event, at_us): event for event in basket if event.item_id in numbers}
     return Histories.of(

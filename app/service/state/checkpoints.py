@@ -20,11 +20,11 @@ from app.store.users import User
 LONG_HISTORY = 5000
 """Replaying this many events takes about 20 ms, which no other user's request should wait for."""
 MIN_EVENTS = 256
-"""Fewer are replayed from the start in about the time of a commit."""
+"""A user with fewer has no checkpoint: a full replay takes about as long as a commit."""
 STEP_EVENTS = 32
-"""How far a checkpoint moves at least, and how far it stays behind at least."""
+"""A checkpoint advances by at least this many events, and leaves at least as many after it."""
 _BEHIND_US, _MAX_BEHIND_EVENTS = 5 * SECOND_US, 1024
-"""It also stays behind a burst, whose events are the likeliest to overtake one another."""
+"""It also stays before the latest burst, whose events are likeliest to arrive out of order."""
 
 
 class Replayed(NamedTuple):

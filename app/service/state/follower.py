@@ -78,7 +78,7 @@ class Follower:
         return self._reload(loaded).serving
 
     def _read_feed(self, loaded: Loaded) -> bool:
-        """Apply new commits. Returns false if a pruned feed or a rewind calls for a reload."""
+        """Apply new commits. Returns false if a pruned feed or lost commits force a reload."""
         with self._database.snapshot() as tx:
             try:
                 loaded.timeline.check(tx)
@@ -103,6 +103,7 @@ class Follower:
         return self.loaded
 
     def poll(self, stop: threading.Event) -> None:
+        """Until `stop`, pick up other processes' commits and any newly activated model."""
         last_error = None
         while not stop.wait(POLL_S):
             try:

@@ -1,4 +1,8 @@
-"""Users' states for reads. One that another model made is replayed in memory, and not stored."""
+"""Users' states for reads.
+
+A state that is missing, or that another model version made, is recomputed from the user's events
+in memory, and not stored.
+"""
 
 from collections.abc import Collection
 from contextvars import ContextVar
@@ -47,7 +51,7 @@ def current_users(
 
 
 def read_ahead(service: Service, user_ids: Collection[str]) -> Rows:
-    """For `rows_read_ahead`. Short histories are replayed here, which costs less together."""
+    """Rows for `rows_read_ahead`. Stale users with short histories are replayed in one batch."""
     serving = service.serving
     with service.database.read() as tx:
         found = users.get_many(tx, user_ids)

@@ -23,9 +23,10 @@ from app.store.database import Transaction
 
 
 class ServingState:
-    """Changes need the follower's lock; reads run beside them.
+    """Changes need the follower's lock; reads take none, and may run at the same time.
 
-    Every array reaches one slot past the catalogue. That slot stands for an unknown item.
+    A slot is an index into the per-item arrays: an item's number, or the one just past the
+    catalogue, which stands for any unknown item.
     """
 
     def __init__(self, version: int, model: Model, cursor: feed.Cursor) -> None:
@@ -72,7 +73,7 @@ class ServingState:
             self.apply(posted)
 
     def apply(self, posted: feed.Posted) -> None:
-        """The next change record of a lane, all but its changes to the catalogue."""
+        """Count the events of a lane's next record. Changes to the catalogue are the caller's."""
         events, sign, votes, evidence, _ = posted.record
         if events.size:
             self._grow(int(events.item.max()) + 1)
@@ -91,7 +92,7 @@ class ServingState:
         self.cursor[posted.lane] = posted.position
 
     def moment(self, at_us: int | None, now_us: int) -> int:
-        """The moment that a read is about."""
+        """The time to score at: `at_us` if given, else the newest event's or now, if earlier."""
         if at_us is not None:
             return at_us
         return now_us if self.newest_us == NEVER_US else min(self.newest_us, now_us)
@@ -113,20 +114,20 @@ class ServingState:
         self.item_state.rating_terms[moved, -1] = self.predictor.biases(moved)
 
     def _index(self, changed: Sequence[Item]) -> set[str]:
-        """Returns the categories that an item has joined or left."""
+        """Put items in the index. Returns the categories that any has joined or left."""
         numbers = [item.number for item in changed]
         self._grow(max(numbers) + 1)
         self.item_state.born_us[numbers] = [item.born_us for item in changed]
         return self.item_index.put(changed)
 
     def _read_content(self, tx: Transaction, numbers: Ints) -> Ints:
-        """Returns the items whose donors may have changed."""
+        """Load these items' terms. Returns the items whose `Donors` may have changed."""
         pages = [ItemTerms.of(page) for page in items.with_content(tx, numbers.tolist())]
         terms = ItemTerms._make(map(np.concatenate, zip(ItemTerms.blank(0), *pages, strict=True)))
         return self.item_state.describe(numbers, terms)
 
     def _adopt(self, changed: Ints) -> None:
-        """Start the rating terms of the items that training never saw from their donors'."""
+        """Give items that training never saw the factors and bias of similar ones (`Donors`)."""
         orphans = changed[~self.model.statistics.has_seen(changed)]
         if len(orphans):
             donors = self.item_state.donors
@@ -135,7 +136,7 @@ class ServingState:
             self._copy_biases(orphans)
 
     def _adopt_by_category(self, categories: set[str], changed: list[int]) -> None:
-        """A model of format 1 knows no content, and goes by the others in an item's categories."""
+        """Like `_adopt`, for old models (format 1) without content: average over the categories."""
         if self.model.ranker.items.content is None:
             state, has_seen = self.item_state, self.model.statistics.has_seen
             for family, peers in families(self.item_index, has_seen, categories, changed):

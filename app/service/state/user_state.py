@@ -14,7 +14,9 @@ from app.store.users import User
 
 class UserState(NamedTuple):
     belief: RatingStates
+    """The rating filter's state."""
     history: UserHistory
+    """What the ranker knows of the user. It is stored in `User.interest`."""
 
     @classmethod
     def of(cls, model: Model, user: User | None) -> Self:
