@@ -21,7 +21,7 @@ from app.api.bodies import SMALL_BODY_BYTES, parse_json
 from app.api.runtime import Pool, Runtime
 from app.domain.errors import InvalidInputError
 from app.service.core import Service
-from app.service.pace import NeedsThreadError
+from app.service.event_loop import NeedsThreadError
 from app.service.state.readers import rows_read_ahead
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
@@ -49,8 +49,8 @@ class NoQuery(BaseModel, extra="forbid"):
 class Route(APIRoute):
     """An `async` endpoint runs on the event loop, and a `def` one in a thread.
 
-    A `quick` one is tried on the loop first (see `app.service.pace`). If it has a user in its path
-    and no body, that user's row is read beforehand, so that the loop need not wait for it.
+    A `quick` one is tried on the loop first (see `app.service.event_loop`). If it has a user in
+    its path and no body, that user's row is read beforehand, so that the loop need not wait for it.
     """
 
     def __init__(

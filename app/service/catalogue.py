@@ -11,7 +11,7 @@ from app.domain.values import format_optional_time
 from app.files import ItemRow
 from app.service import cursors
 from app.service.core import Service
-from app.service.pace import leave_event_loop
+from app.service.event_loop import leave_event_loop
 from app.service.state.serving import ServingState
 from app.store import items
 from app.store.change_record import ChangeRecord

@@ -16,7 +16,7 @@ from app.model.ratings import trajectory as ratings
 from app.model.ratings.dynamics import Dynamics
 from app.model.ratings.filter import NEVER_US
 from app.service.core import Service
-from app.service.pace import leave_event_loop
+from app.service.event_loop import leave_event_loop
 from app.service.profiles import UserSummary, summary
 from app.service.state import user_state
 from app.service.state.readers import known_user, no_such_user

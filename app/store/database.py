@@ -199,10 +199,10 @@ class Database:
             with self._explained(), self.engine.connect() as connection:
                 connection.exec_driver_sql("VACUUM")
 
-    def empty_log(self, wait_s: float) -> bool:
+    def truncate_wal(self, wait_s: float) -> bool:
         """Empty SQLite's write-ahead log, which may hold erased rows. False if it stayed in use."""
         with self._explained():
-            return not isinstance(self._backend, Sqlite) or self._backend.empty_log(wait_s)
+            return not isinstance(self._backend, Sqlite) or self._backend.truncate_wal(wait_s)
 
     def close(self) -> None:
         self.engine.dispose()

@@ -57,7 +57,7 @@ class Sqlite:
             cursor.execute("ROLLBACK")  # only a transaction that begins afterwards can reset it
             self._wait_for_lock(cursor, _BEGIN_WRITE)
 
-    def empty_log(self, wait_s: float) -> bool:
+    def truncate_wal(self, wait_s: float) -> bool:
         """Empty the write-ahead log. Returns false if readers prevented that for `wait_s`.
 
         A TRUNCATE checkpoint is no substitute: if it cannot get the write lock, it runs without.

@@ -92,7 +92,7 @@ def _scrub(database: Database) -> str | None:
     cause = "another connection went on reading"
     try:
         database.vacuum()
-        if database.empty_log(_READERS_WAIT_S):
+        if database.truncate_wal(_READERS_WAIT_S):
             return None
     except UnavailableError as error:
         cause = str(error)

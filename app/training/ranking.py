@@ -64,7 +64,7 @@ def fit_ranking(
             **_interest_arguments(snapshot, scales, budget_s, progress),
         )
     start = interest.head if interest.head.events else None
-    log, terms = _unordered(snapshot), np.zeros((snapshot.item_count, 1))
+    log, terms = _shuffled(snapshot), np.zeros((snapshot.item_count, 1))
     if ratings.holdout:
         terms = ratings.holdout.model.items.means[:-1]
     tastes = np.zeros((log.size, 0), np.float32) if ratings.tastes is None else ratings.tastes
@@ -108,14 +108,14 @@ def top_up_ranking(
     )
     progress("ranker", 0.6)
     items = LearnedItems.learn(
-        _unordered(snapshot), scales, snapshot.catalogue.content, np.random.default_rng(0)
+        _shuffled(snapshot), scales, snapshot.catalogue.content, np.random.default_rng(0)
     )
     biases = item_biases(snapshot.shown, scales, snapshot.item_count)
     ranker = replace(old, scales=scales, items=items._replace(interest=interest, biases=biases))
     return Ranking(ranker, active.interest_start, {})
 
 
-def _unordered(snapshot: Snapshot) -> Log:
+def _shuffled(snapshot: Snapshot) -> Log:
     """The recent log, with each user's simultaneous events shuffled.
 
     They are stored in order of key, which is the same for all users and would pass for a pattern.

@@ -40,9 +40,10 @@ def test_sampling_is_bounded_in_a_commit_and_in_time(local, monkeypatch, burst_s
     assert sampled(local)["events"] == events
 
 
-def test_a_fault_in_the_lists_loses_no_event(local, monkeypatch, caplog):
+@pytest.mark.parametrize("broken", ["user_viewer", "make_list"])
+def test_a_fault_in_the_lists_loses_no_event(local, monkeypatch, caplog, broken):
     local.tell(two_camps(users=2))
-    monkeypatch.setattr(quality, "make_list", lambda *_: 1 / 0)
+    monkeypatch.setattr(quality, broken, lambda *_: 1 / 0)
     local.rate("ann", local.list_for("ann")[0])
     assert len(local.read("users", "ann", "ratings")["ratings"]) == 1
     assert "cannot sample" in caplog.text

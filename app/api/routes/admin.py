@@ -48,7 +48,7 @@ async def retrain(
 ) -> Response:
     """Train on every event acknowledged so far.
 
-    With `wait`, the answer is still 202 if no trainer has shown itself for a minute.
+    With `wait`, the answer is still 202 if no trainer has been running for a minute.
     """
     job = await runtime.in_thread(partial(jobs.request, runtime.service, fresh=query.fresh))
     if query.wait:

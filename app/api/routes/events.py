@@ -25,7 +25,7 @@ _EXAMPLE = {"user_id": "ann", "item_id": "m17", "rating": 4.5, "timestamp": "202
 
 class AnonymousEvent(Input):
     item_id: Id
-    rating: Number | None = Field(None, description="None for a view, a play or a purchase.")
+    rating: Number | None = Field(None, description="Omit it for a view, a play or a purchase.")
     timestamp: TimeUs | None = None
     type: Id | None = Field(None, description="Your own label, such as `view`.")
     weight: Annotated[Number, AfterValidator(check_weight)] | None = Field(
@@ -91,7 +91,7 @@ async def record_event(runtime: TheRuntime, body: NewEvent) -> Response:
     """Store an event and update its user's state, in one commit.
 
     An event is known by its user and `event_id`, or without one by its user, item, type and
-    timestamp. Send either, and a retry is safe.
+    timestamp. A retry is safe if it has an `event_id` or a `timestamp`.
     """
     ((status, time_us),) = await runtime.group_commit.record(checked(runtime.service, [body]))
     answer = Recorded(

@@ -43,7 +43,7 @@ class _At(Options):
 class _Ranked(Options):
     rank_by: Literal["relevance", "rating", "newest"] = Field(
         "relevance",
-        description="Likely to be taken up and liked, by predicted rating alone, or newest first.",
+        description="By what the user is likely to want, by predicted rating, or newest first.",
     )
 
 
@@ -64,7 +64,7 @@ class _Described(_At):
 
 class _Rotated(Options):
     rotate: float = Field(
-        0, ge=0, le=1, description="How far items sink that the user was shown and passed over."
+        0, ge=0, le=1, description="How much to lower items that the user was shown and ignored."
     )
 
 
@@ -92,7 +92,7 @@ class SimilarQuery(_Filtered):
 
 
 class TrendingQuery(SimilarQuery, _Ranked):
-    explore: float = Field(0, ge=0, le=1, description="Thompson sampling: 1 is the posterior.")
+    explore: float = Field(0, ge=0, le=1, description="Above 0, uncertain items get a chance.")
     seed: int | None = Field(None, ge=0, le=2**53, description="Makes `explore` repeatable.")
 
 

@@ -78,7 +78,7 @@ class ItemState:
         and grows when the trends' table is made anew."""
         self._remembered: dict[Table, tuple[int, Floats32 | None]] = {}
         self.grow(size)
-        self._adopt(np.flatnonzero(self.content.vectors.terms[:, 0]))
+        self._find_donors(np.flatnonzero(self.content.vectors.terms[:, 0]))
 
     @property
     def is_large(self) -> bool:
@@ -133,14 +133,14 @@ class ItemState:
             self.together.add(events, overall.vote, votes)
         self._revise(table)
 
-    def describe(self, items: Ints, terms: ItemTerms) -> Ints:
+    def set_content(self, items: Ints, terms: ItemTerms) -> Ints:
         """Set these items' content. Returns the items whose donors may have changed."""
         self.grow(int(items.max(initial=-1)) + 2)
-        adopted = self._adopt(self.content.put(items, terms))
+        adopted = self._find_donors(self.content.put(items, terms))
         self.revision += not self.is_large or len(adopted) > 0
         return adopted
 
-    def _adopt(self, changed: Ints) -> Ints:
+    def _find_donors(self, changed: Ints) -> Ints:
         """Give the unlearned among these their donors, and the mean of their embeddings.
 
         Before any item has been learned, those that somebody has had stand in for them.

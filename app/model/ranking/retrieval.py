@@ -53,7 +53,7 @@ class Retrieval:
         boosts: tuple[Ints, Floats],
         wanted: int,
     ) -> Ints:
-        """Items among which the best `wanted` very likely are. None is left out."""
+        """Items that very likely include the best `wanted`, and none that is `left_out`."""
         scores = matrix.part(_naming_items, heirs=_NEWEST_HEIRS).scores(weights)[: len(left_out)]
         boosted, log_boosts = boosts
         scores[boosted[boosted < len(scores)]] += log_boosts[boosted < len(scores)]

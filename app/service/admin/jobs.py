@@ -11,8 +11,8 @@ from app.store.database import Transaction
 
 
 class JobView(TypedDict):
-    """`objective` is EM's, per rating, by iteration. `reason` says why a run was skipped or
-    failed, or what a run that succeeded could not learn."""
+    """`objective` is what EM maximises, per rating, after each iteration. `reason` says why a run
+    was skipped or failed, or what a run that succeeded could not learn."""
 
     id: int
     status: Status

@@ -30,7 +30,7 @@ from app.files.spool import read_records, sorted_on_disk, write_records
 from app.service import catalogue
 from app.service.core import Service
 from app.service.events.impressions import record_impressions
-from app.service.events.record import Submission, compare
+from app.service.events.record import Submission, lock_and_classify
 from app.service.events.revise import revise_lazily
 from app.store import events, items, users
 from app.store.database import Transaction
@@ -95,7 +95,9 @@ def import_events(
         by_user = sorted_on_disk(chain.from_iterable(checked.chunks()), Event, key=itemgetter(0))
         for chunk in () if dry_run else batched(by_user, _CHUNK_EVENTS):
             with service.commit() as commit:
-                change, statuses, _ = compare(commit.tx, [Submission(chunk, now_us)], numbers)
+                change, statuses, _ = lock_and_classify(
+                    commit.tx, [Submission(chunk, now_us)], numbers
+                )
                 if change.added or change.new_items:
                     revise_lazily(commit, change)
                 if change.new_items:

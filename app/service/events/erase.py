@@ -41,7 +41,7 @@ def erase(service: Service, user_id: str) -> None:
         drop_empty_users(tx, [user_id])
 
     run_revising(service, remove)
-    _empty_log(service)
+    _truncate_wal(service)
 
 
 def erase_chosen(
@@ -65,12 +65,12 @@ def erase_chosen(
         revise(attempt, Change(locked, removed=chosen))
 
     run_revising(service, remove)
-    _empty_log(service)
+    _truncate_wal(service)
 
 
-def _empty_log(service: Service) -> None:
+def _truncate_wal(service: Service) -> None:
     with suppress(UnavailableError):  # the erasure stands, and a fresh retrain does this again
-        service.database.empty_log(_READERS_WAIT_S)
+        service.database.truncate_wal(_READERS_WAIT_S)
 
 
 def merge(service: Service, user_id: str, *, source_user_id: str) -> Merged:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
+from app.domain.errors import UnavailableError
 from app.domain.events import Event
 from app.domain.values import SECOND_US
 from app.service.core import Service
@@ -40,8 +41,13 @@ def sample(service: Service, events: Sequence[Event]) -> dict[int, Hits]:
             break
         if event.time_us is not None and abs(service.clock() - event.time_us) > _RECENT_US:
             continue
-        if hits := _hits(service, event):
-            found[position] = hits
+        try:
+            if hits := _hits(service, event):
+                found[position] = hits
+        except UnavailableError:  # the commit would wait as long again, and fail too
+            raise
+        except Exception:  # a fault in the lists must not cost the site its event
+            _log.exception("cannot sample the list quality")
         _paid_until_s[service] = paid_until_s + (time.monotonic() - started_s) / _SHARE_OF_TIME
     return found
 
@@ -65,8 +71,4 @@ def _hits(service: Service, event: Event) -> Hits | None:
         return any(entry["item_id"] == event.item_id for entry in entries)
 
     nobody = viewer(service, who.serving, None, None, _TOP_TEN)._replace(seen=who.seen)
-    try:
-        return Hits(1, int(is_listed(who)), int(is_listed(nobody)))
-    except Exception:  # a fault in the lists must not cost the site its event
-        _log.exception("cannot sample the list quality")
-        return None
+    return Hits(1, int(is_listed(who)), int(is_listed(nobody)))

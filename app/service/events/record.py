@@ -42,7 +42,9 @@ def record(
     def store(attempt: Attempt) -> Iterator[Outcome]:
         commit, serving, _ = attempt
         known_items = serving.item_index.numbers
-        change, statuses, times_us = compare(commit.tx, submissions, known_items, wait=wait)
+        change, statuses, times_us = lock_and_classify(
+            commit.tx, submissions, known_items, wait=wait
+        )
         if change.added or change.new_items:
             errors = revise(attempt, change)
             if errors.ratings:
@@ -55,7 +57,7 @@ def record(
     return [list(islice(outcomes, len(each.events))) for each in submissions]
 
 
-def compare(
+def lock_and_classify(
     tx: Transaction,
     submissions: Sequence[Submission],
     known_items: Mapping[str, int],

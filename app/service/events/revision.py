@@ -60,21 +60,21 @@ def make_plan(tx: Transaction, change: Change, version: int) -> Plan:
     places = defaultdict(list)
     for event in (*change.added, *change.removed):
         places[event.user_id].append((event.time_us, event.key))
-    current, rewound = {}, {}
+    current, to_replay = {}, {}
     for user_id, moved in places.items():
         user = change.users[user_id]
         is_appended = user.model_version == version and min(moved) > user.last_place
         if not user.event_count or (is_appended and not is_due(user, len(moved))):
             current[user_id] = user
         else:
-            rewound[user_id] = user
-    held = [u for u, user in rewound.items() if user.recent and user.model_version == version]
+            to_replay[user_id] = user
+    held = [u for u, user in to_replay.items() if user.recent and user.model_version == version]
     usable = {
         checkpoint.user_id: checkpoint
         for checkpoint in checkpoints.get_many(tx, held)
         if min(places[checkpoint.user_id]) > checkpoint.last_place
     }
-    return Plan(current, usable, [user for u, user in rewound.items() if u not in usable])
+    return Plan(current, usable, [user for u, user in to_replay.items() if u not in usable])
 
 
 def work_out(tx: Transaction, serving: ServingState, change: Change, plan: Plan) -> Revision:

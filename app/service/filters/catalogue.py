@@ -8,11 +8,11 @@ import numpy as np
 from cachetools import LRUCache
 
 from app.model.arrays import Ints, Mask
+from app.service.event_loop import leave_event_loop
 from app.service.filters.column import Column
 from app.service.filters.evaluate import holds
 from app.service.filters.expression import Expression, Field
 from app.service.filters.values import MISSING, Timestamp
-from app.service.pace import leave_event_loop
 from app.service.state.item_index import ItemIndex
 from app.store import items
 from app.store.database import Database

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
 
 from app.domain.errors import InvalidInputError
+from app.service.event_loop import leave_event_loop
 from app.service.filters.expression import (
     And,
     Comparison,
@@ -22,7 +23,6 @@ from app.service.filters.expression import (
     Sum,
 )
 from app.service.filters.values import CONVERSIONS, KINDS, Kind
-from app.service.pace import leave_event_loop
 
 MAX_LENGTH, MAX_DEPTH, MAX_OPERATIONS, MAX_FIELDS = 2000, 32, 128, 16
 _QUICK_LENGTH = 200

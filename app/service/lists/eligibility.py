@@ -4,12 +4,12 @@ import numpy as np
 
 from app.model.arrays import Mask
 from app.service.core import Service
+from app.service.event_loop import leave_event_loop
 from app.service.filters.catalogue import passes_unknown
 from app.service.filters.expression import Expression
 from app.service.filters.parse import parse
 from app.service.lists.options import ListOptions
 from app.service.lists.viewer import Viewer
-from app.service.pace import leave_event_loop
 from app.service.state.serving import ServingState
 from app.store import feed
 

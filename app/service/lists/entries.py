@@ -54,7 +54,7 @@ class ItemList(TypedDict):
     items: list[Entry]
 
 
-def describe(
+def build_answer(
     service: Service,
     who: Viewer,
     page: Ints,

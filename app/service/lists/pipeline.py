@@ -9,13 +9,13 @@ from app.model.reranking.diversity import diversify, similarities
 from app.model.reranking.top import top
 from app.service import cursors
 from app.service.core import Service
+from app.service.event_loop import leave_event_loop
 from app.service.lists.eligibility import ineligible
-from app.service.lists.entries import ItemList, describe
+from app.service.lists.entries import ItemList, build_answer
 from app.service.lists.options import MAX_LENGTH, ListOptions
 from app.service.lists.rotation import rotate
 from app.service.lists.scores import is_retrieved, score_candidates, score_items
 from app.service.lists.viewer import Viewer
-from app.service.pace import leave_event_loop
 
 _MIN_POOL = 100
 
@@ -68,7 +68,7 @@ def make_list(
 
     shown += page.tolist()
     has_more = len(candidates) > count and len(shown) < MAX_LENGTH
-    return describe(
+    return build_answer(
         service,
         who,
         page,

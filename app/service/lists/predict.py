@@ -9,9 +9,9 @@ from typing_extensions import TypedDict
 
 from app.domain.values import format_time
 from app.service.core import Service
+from app.service.event_loop import leave_event_loop
 from app.service.lists.options import ListOptions
 from app.service.lists.viewer import viewer
-from app.service.pace import leave_event_loop
 from app.service.state.readers import current_users
 from app.service.state.serving import ServingState
 

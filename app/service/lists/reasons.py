@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from app.domain.events import Event
 from app.service.core import Service
+from app.service.event_loop import leave_event_loop
 from app.service.lists.entries import ItemList, OwnItem, Reason
 from app.service.lists.influence import REPLAYED_EVENTS, Rescore, most_influential
 from app.service.lists.options import ListOptions
 from app.service.lists.viewer import Viewer, basket_history
-from app.service.pace import leave_event_loop
 from app.store import events
 from app.store.events import Histories
 

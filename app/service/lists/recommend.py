@@ -17,7 +17,7 @@ from app.model.reranking.top import rounded
 from app.service.catalogue import find_item
 from app.service.core import Service
 from app.service.lists.eligibility import eligible_among
-from app.service.lists.entries import ItemList, describe
+from app.service.lists.entries import ItemList, build_answer
 from app.service.lists.options import ListOptions
 from app.service.lists.ordered import ordered_scorer
 from app.service.lists.pipeline import Score, make_list
@@ -72,7 +72,7 @@ def rank(service: Service, user_id: str, item_ids: list[str], options: ListOptio
         rotate(service, who, options, scores, {item_id: n for n, item_id in enumerate(item_ids)})
     values = rounded(scores)
     order = sorted(range(len(slots)), key=lambda n: (-values[n], options.ordered or item_ids[n]))
-    answer = describe(
+    answer = build_answer(
         service,
         who,
         slots[order],

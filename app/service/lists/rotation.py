@@ -6,9 +6,9 @@ from app.domain.values import DAY_US
 from app.model.arrays import Array
 from app.model.reranking.rotation import Showing, penalties
 from app.service.core import Service
+from app.service.event_loop import leave_event_loop
 from app.service.lists.options import ListOptions
 from app.service.lists.viewer import Viewer
-from app.service.pace import leave_event_loop
 from app.store import impressions
 
 _LATEST_IMPRESSIONS = 100

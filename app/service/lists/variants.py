@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from app.service.core import Service
+from app.service.event_loop import leave_event_loop
 from app.service.lists.options import Assignment, ListOptions, option_fields
-from app.service.pace import leave_event_loop
 from app.store import experiments
 
 

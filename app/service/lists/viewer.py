@@ -9,8 +9,8 @@ from app.model.arrays import Array, Ints
 from app.model.features.context import Context
 from app.model.ratings.filter import project
 from app.service.core import Service
+from app.service.event_loop import leave_event_loop
 from app.service.lists.options import ListOptions
-from app.service.pace import leave_event_loop
 from app.service.state.readers import current_user
 from app.service.state.serving import ServingState
 from app.service.state.user_state import UserState, advance

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 from app.domain.errors import NotFoundError
 from app.service.core import Service
-from app.service.pace import leave_event_loop
+from app.service.event_loop import leave_event_loop
 from app.service.state.serving import ServingState
 from app.service.state.user_state import advance
 from app.store import events, users

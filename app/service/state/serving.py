@@ -53,7 +53,7 @@ class ServingState:
         touched: set[str] = set()
         for page in items.all_without_metadata(tx):
             touched |= serving._index(page)
-        serving._adopt_by_category(touched, [])
+        serving._start_from_categories(touched, [])
         known = serving.model.ranker.items.content or ItemTerms.blank(0)
         is_news = np.arange(serving.item_index.size) >= len(known.terms)
         for posted in feed.read(tx, serving.cursor, feed.ends(tx)):
@@ -61,15 +61,17 @@ class ServingState:
             serving.apply(posted)
         is_news &= np.array(serving.item_index.ids, np.bool_)  # some numbers have no item
         serving._read_content(tx, np.flatnonzero(is_news))
-        serving._adopt(serving.item_state.donors.items)
+        serving._start_from_donors(serving.item_state.donors.items)
         return serving
 
     def follow(self, tx: Transaction) -> None:
         """Take in what has been committed since. Call within a snapshot."""
         for posted in feed.read(tx, self.cursor, feed.ends(tx)):
             if changed := posted.record.changed_items.tolist():
-                self._adopt_by_category(self._index(items.without_metadata(tx, changed)), changed)
-                self._adopt(self._read_content(tx, np.unique(changed)))
+                self._start_from_categories(
+                    self._index(items.without_metadata(tx, changed)), changed
+                )
+                self._start_from_donors(self._read_content(tx, np.unique(changed)))
             self.apply(posted)
 
     def apply(self, posted: feed.Posted) -> None:
@@ -124,9 +126,9 @@ class ServingState:
         """Load these items' terms. Returns the items whose `Donors` may have changed."""
         pages = [ItemTerms.of(page) for page in items.with_content(tx, numbers.tolist())]
         terms = ItemTerms._make(map(np.concatenate, zip(ItemTerms.blank(0), *pages, strict=True)))
-        return self.item_state.describe(numbers, terms)
+        return self.item_state.set_content(numbers, terms)
 
-    def _adopt(self, changed: Ints) -> None:
+    def _start_from_donors(self, changed: Ints) -> None:
         """Give items that training never saw the factors and bias of similar ones (`Donors`)."""
         orphans = changed[~self.model.statistics.has_seen(changed)]
         if len(orphans):
@@ -135,8 +137,8 @@ class ServingState:
             self.item_state.rating_terms[orphans, :-1] = self.predictor.inherit(orphans, found)
             self._copy_biases(orphans)
 
-    def _adopt_by_category(self, categories: set[str], changed: list[int]) -> None:
-        """Like `_adopt`, for old models (format 1) without content: average over the categories."""
+    def _start_from_categories(self, categories: set[str], changed: list[int]) -> None:
+        """For a model without content (format 1): start new items at their categories' average."""
         if self.model.ranker.items.content is None:
             state, has_seen = self.item_state, self.model.statistics.has_seen
             for family, peers in families(self.item_index, has_seen, categories, changed):

@@ -44,7 +44,7 @@ def warm_up_ratings() -> None:
 def _one_event() -> tuple[ServingState, Histories]:
     serving = ServingState(0, Model.untrained(), [0] * feed.LANES)
     item = Item(0, "", **default_fields() | {"title": "a"}, deleted=False, arrived_us=0)
-    serving.item_state.describe(np.array([0]), ItemTerms.of([item]))
+    serving.item_state.set_content(np.array([0]), ItemTerms.of([item]))
     return serving, Histories.of([("", 0, 0, 0, 1.0, 1.0, None)])
 
 

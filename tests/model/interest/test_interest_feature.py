@@ -45,7 +45,7 @@ def test_a_new_item_has_the_bias_of_the_rarest(served):
 def test_a_new_item_scores_like_the_item_that_it_reads_like(served):
     content = ItemTerms.blank(3)
     content.terms[:, 0], content.counts[:, 0] = [11, 22, 11], 4
-    served.items.describe(np.array([10, 20, ITEMS]), content)
+    served.items.set_content(np.array([10, 20, ITEMS]), content)
     found = features(served)
     np.testing.assert_allclose(found[:, ITEMS], found[:, 10], atol=1e-5)
     assert found[0, ITEMS] != 0
