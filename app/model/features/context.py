@@ -29,7 +29,9 @@ class Context:
         """Whether the user's own items may be listed."""
         self.recent: Ints = history.items[: -RECENT - 1 : -1].astype(np.int64)
         """The user's latest items, latest first."""
-        self.attention = _attention(history.entries, DECAYS, items.dislike_below)
+        self.attention = _attention(
+            history.entries, DECAYS, items.dislike_below, items.scales.low_ratings_attract
+        )
         """(recent, 3) The weight of each of `recent` in the latest and the recent average, and in
         an average like the second of what the user dislikes."""
         neighbours, sums = items.neighbours.around(
@@ -40,7 +42,9 @@ class Context:
 
 
 @kernel
-def _attention(entries: Array, decays: Floats, dislike_below: float) -> Floats32:
+def _attention(
+    entries: Array, decays: Floats, dislike_below: float, low_ratings_attract: bool
+) -> Floats32:
     """Its readable twin is `plain_attention` in the tests."""
     count, newest = min(RECENT, len(entries)), len(entries) - 1
     attention = np.zeros((count, 3), np.float32)
@@ -56,9 +60,10 @@ def _attention(entries: Array, decays: Floats, dislike_below: float) -> Floats32
             each = (left - after) / ((1 - decays[c]) * places)
             for k in range(start, end):
                 entry = entries[newest - k]
-                if not entry["rating"] < dislike_below:  # which holds for no rating, too
+                is_disliked = entry["rating"] < dislike_below  # NaN, for no rating, is not
+                if not is_disliked or (low_ratings_attract and entry["rating"] > -np.inf):
                     attention[k, c] = each * entry["strength"] * entry["liking"]
-                elif c == RECENT_AVERAGE:
+                if is_disliked and c == RECENT_AVERAGE:
                     attention[k, DISLIKED] = each * entry["strength"]
                 total += each * entry["strength"]
             left, start = after, end
