@@ -15,8 +15,8 @@ AGREEMENT = 0.002
 COVERAGE = (0.88, 0.93)
 # The highest RMSE and the lowest nDCG@10: a little short of docs/accuracy.md.
 LOGS = {
-    "ml-latest-small": (0.780, 0.076),
-    "movietweetings": (1.565, 0.124),
+    "ml-latest-small": (0.778, 0.086),
+    "movietweetings": (1.562, 0.131),
     "online-retail": (None, 0.295),
 }
 
