@@ -45,7 +45,7 @@ ENTRY = np.dtype(
         ("slot", "u1"),
     ]
 )
-_STORED_TYPES = (np.dtype("<i8"), ENTRY, np.dtype("<f4"), np.dtype("<i4"))
+_STORED_TYPES: list[np.dtype] = [np.dtype("<i8"), ENTRY, np.dtype("<f4"), np.dtype("<i4")]
 _SIZES = struct.Struct("<iiii")
 _HEADER_BYTES, _ENTRY_BYTES = _SIZES.size, ENTRY.itemsize
 
