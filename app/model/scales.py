@@ -49,9 +49,6 @@ class Scales(NamedTuple):
     half_lives_us: Floats
     """(HALF_LIVES,) Of the trends, shortest first."""
     types: EventTypes
-    low_ratings_attract: bool = False
-    """Whether an item that was rated low still brings up its neighbours, by its `liking`. Only in
-    models of format 1, whose weights were fitted that way."""
 
     @classmethod
     def default(cls) -> Self:

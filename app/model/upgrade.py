@@ -41,12 +41,7 @@ def from_format_1(arrays: Arrays) -> Arrays:
     shares = "ranker.weights.average_shares"
     arrays[shares] = np.pad(arrays[shares], (0, 2))
     added = {
-        "scales": {
-            "weight_power": 1.0,
-            "basket_share": 0.0,
-            "types": EventTypes.none(),
-            "low_ratings_attract": arrays["ranker.scales.rating_sd"] > 0,
-        },
+        "scales": {"weight_power": 1.0, "basket_share": 0.0, "types": EventTypes.none()},
         "items": {"ease": Ease.empty(), "interest": InterestModel.none()},
         "ordering": Ordering.default(),
     }

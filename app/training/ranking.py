@@ -89,7 +89,7 @@ def can_top_up(active: Model, snapshot: Snapshot) -> bool:
     old = active.ranker
     is_informed = snapshot.shown.site_lists <= _MORE_LISTS * old.ordering.lists
     aimed = old.scales.types.own_values
-    return old.items.content is not None and aimed == snapshot.values and is_informed
+    return not old.items.is_format_1 and aimed == snapshot.values and is_informed
 
 
 def top_up_ranking(

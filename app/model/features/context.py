@@ -29,8 +29,10 @@ class Context:
         """Whether the user's own items may be listed."""
         self.recent: Ints = history.items[: -RECENT - 1 : -1].astype(np.int64)
         """The user's latest items, latest first."""
+        # In format 1, an item that was rated low still brings up its neighbours, by its `liking`.
+        low_ratings_attract = items.learned.is_format_1 and items.scales.rating_sd > 0
         self.attention = _attention(
-            history.entries, DECAYS, items.dislike_below, items.scales.low_ratings_attract
+            history.entries, DECAYS, items.dislike_below, low_ratings_attract
         )
         """(recent, 3) The weight of each of `recent` in the latest and the recent average, and in
         an average like the second of what the user dislikes."""

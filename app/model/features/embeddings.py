@@ -19,7 +19,7 @@ def compute(context: Context) -> list[Values]:
     if not len(context.recent):
         return []
     # A model of format 1 was fitted without the user's newer items in the averages.
-    own = items.learned.embeddings if items.learned.content is None else items.embeddings
+    own = items.learned.embeddings if items.learned.is_format_1 else items.embeddings
     averages, profile = np.empty((4, own.shape[1]), np.float32), context.history.profile
     np.matmul(context.attention.T, rows_or_zeros(own, context.recent), out=averages[:3])
     np.divide(profile[:-1], profile[-1] + 1, out=averages[3])

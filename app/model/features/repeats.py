@@ -66,7 +66,7 @@ def compute(context: Context) -> list[Values]:
     values = np.empty((len(own), len(FEATURES)), np.float32)
     for column, feature in enumerate(FEATURES):
         values[:, column] = by_name[feature.name]
-    if items.learned.content is not None:  # a model of format 1 has no weight for a dislike
+    if not items.learned.is_format_1:  # which has no weight for a dislike
         values[is_disliked, :-1] = 0  # a bad review is no sign of a habit
     return [Sparse(own, values)]
 

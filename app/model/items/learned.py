@@ -32,6 +32,11 @@ class LearnedItems(NamedTuple):
     content: ItemTerms | None
     """The catalogue as the retrain found it. None in a model of format 1."""
 
+    @property
+    def is_format_1(self) -> bool:
+        """Whether release 0.1.0 trained these. Features then stay as its weights were fitted to."""
+        return self.content is None
+
     @classmethod
     def empty(cls) -> Self:
         none = np.zeros(0, np.float32)

@@ -136,9 +136,9 @@ class ItemState:
     def set_content(self, items: Ints, terms: ItemTerms) -> Ints:
         """Set these items' content. Returns the items whose donors may have changed."""
         self.grow(int(items.max(initial=-1)) + 2)
-        adopted = self._find_donors(self.content.put(items, terms))
-        self.revision += not self.is_large or len(adopted) > 0
-        return adopted
+        changed = self._find_donors(self.content.put(items, terms))
+        self.revision += not self.is_large or len(changed) > 0
+        return changed
 
     def _find_donors(self, changed: Ints) -> Ints:
         """Give the unlearned among these their donors, and the mean of their embeddings.
@@ -149,7 +149,7 @@ class ItemState:
         if not is_donor.any():
             is_donor = self.people(self.size) > 0
         unlearned = np.sort(changed[~is_donor[changed]])
-        if self.learned.content is None or not is_donor.any() or not len(unlearned):
+        if self.learned.is_format_1 or not is_donor.any() or not len(unlearned):
             return unlearned[:0]
         found = Donors.find(self.content.vectors, unlearned, is_donor)
         self.embeddings[np.setdiff1d(unlearned, found.items)] = 0

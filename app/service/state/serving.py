@@ -139,7 +139,7 @@ class ServingState:
 
     def _start_from_categories(self, categories: set[str], changed: list[int]) -> None:
         """For a model without content (format 1): start new items at their categories' average."""
-        if self.model.ranker.items.content is None:
+        if self.model.ranker.items.is_format_1:
             state, has_seen = self.item_state, self.model.statistics.has_seen
             for family, peers in families(self.item_index, has_seen, categories, changed):
                 state.rating_terms[family, :-1] = self.predictor.adopt(family, peers)
