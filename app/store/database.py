@@ -78,7 +78,8 @@ class Transaction:
     def insert(self, insert: Insert, rows: Rows) -> None:
         """On PostgreSQL, inserts wait for the next query or the commit, and share a round trip."""
         if rows and self.is_sqlite:
-            self._cursor.executemany(*for_sqlite(insert, rows))
+            for statement in for_sqlite(insert, rows):
+                self._cursor.execute(*statement)
         elif rows:
             if insert in self._inserts:  # one statement cannot change a row twice
                 self.flush()

@@ -1,7 +1,8 @@
-"""Inserts of many rows. PostgreSQL takes those of several tables in one statement, by column."""
+"""Inserts of many rows in few statements. PostgreSQL takes several tables' in one, by column."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import chain
 from operator import countOf, itemgetter
 from typing import Any, Literal, NamedTuple
 
@@ -10,6 +11,9 @@ from sqlalchemy import LargeBinary, Table
 from sqlalchemy.dialects import postgresql
 
 Rows = Sequence[tuple[Any, ...]]
+
+_SQLITE_ROWS = 512
+"""The most in one statement. More are no quicker."""
 
 
 class Insert(NamedTuple):
@@ -20,10 +24,19 @@ class Insert(NamedTuple):
     """What happens to a row that has the key already."""
 
 
-def for_sqlite(insert: Insert, rows: Rows) -> tuple[str, Iterable[Any]]:
-    """The statement and rows for `executemany`."""
-    filled = _filled(insert, rows)
-    return _sql(insert, tuple(filled), True), map(itemgetter(*filled.values()), rows)
+def for_sqlite(insert: Insert, rows: Rows) -> Iterator[tuple[str, list[Any]]]:
+    """Statements and their parameters.
+
+    `executemany` would give up the GIL for each row, and wait to get it back. Each statement
+    here has a power of two of rows, so that few have to be prepared.
+    """
+    filled, start = _filled(insert, rows), 0
+    names, pick = tuple(filled), itemgetter(*filled.values())
+    while left := min(len(rows) - start, _SQLITE_ROWS):
+        count = 1 << left.bit_length() - 1
+        values = chain.from_iterable(map(pick, rows[start : start + count]))
+        yield _sqlite_sql(insert, names, count), list(values)
+        start += count
 
 
 def for_postgres(inserts: dict[Insert, Rows]) -> tuple[str, list[Any]]:
@@ -31,7 +44,7 @@ def for_postgres(inserts: dict[Insert, Rows]) -> tuple[str, list[Any]]:
     parts, parameters = [], []
     for n, (insert, rows) in enumerate(inserts.items()):
         filled = _filled(insert, rows)
-        parts.append(f"part{n} AS ({_sql(insert, tuple(filled), False)})")
+        parts.append(f"part{n} AS ({_postgres_sql(insert, tuple(filled))})")
         for name, place in filled.items():
             values = [row[place] for row in rows]
             is_binary = _is_binary(insert.table, name)
@@ -54,10 +67,19 @@ def _is_binary(table: Table, name: str) -> bool:
 
 
 @cache
-def _sql(insert: Insert, names: tuple[str, ...], is_sqlite: bool) -> str:
-    table, listed = insert.table, ", ".join(names)
-    source = f"VALUES ({', '.join('?' * len(names))})" if is_sqlite else _from_arrays(table, names)
-    sql = f"INSERT INTO {table.name} ({listed}) {source}"
+def _sqlite_sql(insert: Insert, names: tuple[str, ...], count: int) -> str:
+    row = f"({', '.join('?' * len(names))})"
+    return _sql(insert, names, f"VALUES {', '.join([row] * count)}")
+
+
+@cache
+def _postgres_sql(insert: Insert, names: tuple[str, ...]) -> str:
+    return _sql(insert, names, _from_arrays(insert.table, names))
+
+
+def _sql(insert: Insert, names: tuple[str, ...], source: str) -> str:
+    table = insert.table
+    sql = f"INSERT INTO {table.name} ({', '.join(names)}) {source}"
     if insert.if_taken == "fail":
         return sql
     keys, value = table.primary_key.columns.keys(), "excluded.{0}"
