@@ -56,3 +56,5 @@ def main() -> None:
         cli()
     except DriftrecError as error:
         sys.exit(f"error: {error}")
+    finally:
+        gc.freeze()  # or the interpreter spends half a second on cycles as it exits

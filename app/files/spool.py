@@ -22,9 +22,15 @@ def sorted_on_disk(records: Iterable[R], kind: type[R], key: Callable[[R], Any])
         for run in batched(records, _RUN_RECORDS):
             run.sort(key=key)
             runs.append(file := files.enter_context(TemporaryFile()))
-            write_records(file, map(tuple, run))
-        for block in _merged([_read_blocks(file) for file in runs], key):
-            yield from map(tuple.__new__, repeat(kind), block)
+            for block in batched(run, _BLOCK_RECORDS):
+                _write_block(file, list(zip(*block, strict=True)))  # marshal takes no named tuple
+        for block in _merged([_read_run(file, kind) for file in runs], key):
+            yield from block
+
+
+def _read_run(file: IO[bytes], kind: type[R]) -> Iterator[list[R]]:
+    for columns in _read_blocks(file):
+        yield list(map(tuple.__new__, repeat(kind), zip(*columns, strict=True)))
 
 
 def _merged(runs: list[Iterator[list[Any]]], key: Callable[[Any], Any]) -> Iterator[list[Any]]:
@@ -47,8 +53,7 @@ def write_records(file: IO[bytes], records: Iterable[Any]) -> int:
     """Write values of built-in types for `read_records`, and return their number."""
     count = 0
     for block in batched(records, _BLOCK_RECORDS):
-        data = marshal.dumps(block, 2)  # later versions spend time looking for shared values
-        file.write(len(data).to_bytes(4) + data)
+        _write_block(file, block)
         count += len(block)
     file.flush()
     return count
@@ -57,6 +62,11 @@ def write_records(file: IO[bytes], records: Iterable[Any]) -> int:
 def read_records(file: IO[bytes]) -> Iterator[Any]:
     for block in _read_blocks(file):
         yield from block
+
+
+def _write_block(file: IO[bytes], block: list[Any]) -> None:
+    data = marshal.dumps(block, 2)  # later versions spend time looking for shared values
+    file.write(len(data).to_bytes(4) + data)
 
 
 def _read_blocks(file: IO[bytes]) -> Iterator[list[Any]]:

@@ -53,9 +53,9 @@ def _candidates(commit: Commit, events: Sequence[Action | StoredEvent]) -> list[
     """At least the impressions that these events could be credited to."""
     if not events:
         return []
-    first_us = min(map(_time_us, events)) - commit.settings.attribution_window_us
-    user_ids = {event.user_id for event in events}
-    return impressions.between(commit.tx, user_ids, first_us, max(map(_time_us, events)))
+    user_ids, times_us = set(map(attrgetter("user_id"), events)), list(map(_time_us, events))
+    first_us = min(times_us) - commit.settings.attribution_window_us
+    return impressions.between(commit.tx, user_ids, first_us, max(times_us))
 
 
 def _recredit(
