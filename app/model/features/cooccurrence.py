@@ -15,7 +15,7 @@ def compute(context: Context) -> list[Values]:
     if not len(neighbours):
         return []
     mean = np.ones(len(values), np.float32) @ values / (len(items.learned.embeddings) or np.inf)
-    imputed = PerItem(lambda which: mean[:, None] * (1 - items.is_learned[which]))
+    imputed = PerItem(lambda which: mean[:, None] * (1 - items.is_learned[which]), items.unlearned)
     return [Sparse(neighbours, values), imputed]
 
 

@@ -16,7 +16,7 @@ def compute(context: Context) -> list[Values]:
         is_new = 1 - context.items.is_learned[items]
         return np.array([is_new, is_new * context.items.trends.table[SURGE, items]])
 
-    return [PerItem(columns)]
+    return [PerItem(columns, context.items.unlearned)]
 
 
 GROUP = FeatureGroup(FEATURES, compute)

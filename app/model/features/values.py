@@ -28,12 +28,17 @@ class PerItem(NamedTuple):
 
     columns: Callable[[Ints | slice], Floats32]
     """Returns (features, items) for an index into such arrays."""
+    support: Callable[[int], Ints] | None = None
+    """Given the number of items, returns those whose values may not be zero."""
 
     def at(self, items: Ints) -> Floats32:
         return self.columns(items)
 
     def add_to(self, scores: Floats32, weights: Floats32) -> None:
-        scores += weights @ self.columns(slice(len(scores)))
+        if self.support and 4 * len(items := self.support(len(scores))) < len(scores):
+            scores[items] += weights @ self.columns(items)
+        else:
+            scores += weights @ self.columns(slice(len(scores)))
 
 
 class DotProducts(NamedTuple):

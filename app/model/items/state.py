@@ -77,6 +77,7 @@ class ItemState:
         """Grows with every change. In a large catalogue it passes over most events and new items,
         and grows when the trends' table is made anew."""
         self._remembered: dict[Table, tuple[int, Floats32 | None]] = {}
+        self._unlearned: tuple[int, Ints] = 0, np.zeros(0, np.int64)
         self.grow(size)
         self._find_donors(np.flatnonzero(self.content.vectors.terms[:, 0]))
 
@@ -156,6 +157,12 @@ class ItemState:
         self.embeddings[found.items] = found.blend(self.embeddings)
         self.donors = self.donors.replaced(changed, found)
         return unlearned
+
+    def unlearned(self, item_count: int) -> Ints:
+        """The items that are not `is_learned`. Do not change the array."""
+        if (known := self._unlearned)[0] != item_count:
+            self._unlearned = known = item_count, np.flatnonzero(self.is_learned[:item_count] == 0)
+        return known[1]
 
     def people(self, item_count: int) -> Floats:
         """How many have had each item."""

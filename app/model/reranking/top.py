@@ -7,7 +7,8 @@ import numpy as np
 
 from app.model.arrays import Array, Floats, Ints
 
-_STRIDE, _SAMPLED_FROM = 32, 2000
+_GROUPS_A_PLACE = 16
+"""With so many groups for each place in the top, few of the best items share a group."""
 
 
 def top(scores: Array, count: int, ids: Sequence[str]) -> tuple[Ints, Floats]:
@@ -16,7 +17,7 @@ def top(scores: Array, count: int, ids: Sequence[str]) -> tuple[Ints, Floats]:
     >>> top(np.array([1.0, -np.inf, 2.0, 1.0]), 9, ["z", "y", "x", "w"])[0].tolist()
     [2, 3, 0]
     """
-    items = np.flatnonzero(scores > _floor(scores, count) - 2 * 10.0 ** -_decimals(scores))
+    items = (scores > _floor(scores, count) - 2 * 10.0 ** -_decimals(scores)).nonzero()[0]
     values = rounded(scores[items])
     names = map(ids.__getitem__, items.tolist())
     keys = zip((-values).tolist(), names, range(len(items)), strict=True)
@@ -35,8 +36,12 @@ def _decimals(scores: Array) -> int:
 
 
 def _floor(scores: Array, count: int) -> float:
-    """The lowest of the best `count` scores. In a large catalogue, a sample narrows the search."""
-    if len(scores) > _SAMPLED_FROM * count:
-        least = max(_floor(scores[::_STRIDE], count), np.finfo(scores.dtype).min)
-        scores = scores[scores >= least]  # never minus infinity, which a narrow filter leaves most
+    """A score that `count` items reach, and not many more: among the highest of several groups."""
+    groups = _GROUPS_A_PLACE * count
+    if len(scores) >= 4 * groups:
+        highest = scores[: len(scores) // groups * groups].reshape(-1, groups).max(axis=0)
+        highest.partition(-count)
+        if highest[-count] > -np.inf:
+            return float(highest[-count])
+        scores = scores[scores > -np.inf]  # a narrow filter has left few
     return float(np.partition(scores, -count)[-count]) if len(scores) >= count else -np.inf
