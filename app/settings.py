@@ -86,6 +86,11 @@ class Settings(BaseSettings):
         url = SecretStr(f"sqlite:///{folder / 'scratch.db'}")
         return self.model_copy(update={"database_url": url, "dask_address": None, **changes})
 
+    def without_keys(self) -> Self:
+        """For another machine, which has no use for them."""
+        keys = [name for name in type(self).model_fields if "_key" in name]
+        return self.model_copy(update=dict.fromkeys(keys))
+
     @field_validator("cors_origins", mode="before")
     @classmethod
     def _split_origins(cls, value: object) -> object:

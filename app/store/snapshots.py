@@ -5,8 +5,6 @@ from contextlib import contextmanager
 
 from sqlalchemy import delete, select, text
 
-from app.model import records
-from app.model.log import Log
 from app.store.database import Database, Transaction
 from app.store.query import Query, given, upsert
 from app.store.tables import snapshot_parts as parts
@@ -41,12 +39,12 @@ def imported(database: Database, name: str) -> Iterator[Transaction]:
         tx.run(_COMMIT)
 
 
-def save_part(tx: Transaction, snapshot: int, part: int, log: Log) -> None:
-    tx.run_each(_SAVE, [(snapshot, part, records.to_bytes(log))])
+def save_part(tx: Transaction, snapshot: int, part: int, data: bytes) -> None:
+    tx.run_each(_SAVE, [(snapshot, part, data)])
 
 
-def load_part(tx: Transaction, snapshot: int, part: int) -> Log:
-    return records.from_bytes(Log, tx.value(_LOAD, snapshot=snapshot, part=part))
+def load_part(tx: Transaction, snapshot: int, part: int) -> bytes:
+    return bytes(tx.value(_LOAD, snapshot=snapshot, part=part))
 
 
 def clear(tx: Transaction, *, up_to: int) -> None:

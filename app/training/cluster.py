@@ -7,12 +7,12 @@ So nothing is scattered: all that a worker holds is the result of a task.
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 from uuid import uuid4
 
 import numpy as np
@@ -21,7 +21,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 from app.domain.batches import read_ahead
 from app.domain.errors import SetupError, UnavailableError
 from app.store.database import Database, Url
-from app.training.parts import Progress
+from app.training.parts import Report
 
 T = TypeVar("T")
 
@@ -34,14 +34,18 @@ _blas = cache(ThreadpoolController)  # finding the libraries takes longer than a
 
 
 class Cluster:
-    def __init__(self, address: str) -> None:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    @classmethod
+    def at(cls, address: str) -> Self:
         try:
             from distributed import Client
         except ModuleNotFoundError:
             extra = 'pip install ".[dask]"'
             raise SetupError(f"DRIFTREC_DASK_ADDRESS needs the extra: {extra}") from None
         try:
-            self._client: Any = Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+            return cls(Client(address, timeout=_CONNECT_S, set_as_default=False))  # type: ignore[no-untyped-call]
         except (OSError, ValueError) as error:
             raise UnavailableError(f"DRIFTREC_DASK_ADDRESS: {error}") from None
 
@@ -74,28 +78,36 @@ class Cluster:
     def map(
         self, tasks: Iterable[Callable[[], T]], meanwhile: Callable[[], object] = lambda: None
     ) -> Iterator[T]:
-        """The tasks' results in order. Only a few are started before they are asked for."""
+        return self.results(map(self.submit, tasks), meanwhile)
+
+    def results(
+        self, futures: Iterable[Any], meanwhile: Callable[[], object] = lambda: None
+    ) -> Iterator[Any]:
+        """In order. Only a few futures are made before their results are asked for."""
         with _explained():
             threads = max(sum(self._client.nthreads().values()), 2)
-        for future in read_ahead(map(self.submit, tasks), 2 * threads):
+        for future in read_ahead(futures, 2 * threads):
             yield self.result(future, meanwhile)
 
-    def run(self, work: Callable[..., T], progress: Progress) -> T:
-        """The result of `work(progress=...)` on one worker, whose progress is relayed."""
-        name, reports = uuid4().hex, list[tuple[str, float]]()
+    def lead(self, work: Callable[["Cluster", Report], T], report: Report) -> T:
+        """The result of `work` on one worker, which may submit tasks. Its reports are relayed."""
+        name, received = uuid4().hex, list[Any]()
 
-        def receive(event: tuple[float, tuple[str, str, float]]) -> None:
-            _, (sender, stage, share) = event
+        def receive(event: tuple[float, Sequence[Any]]) -> None:
+            _, (sender, *news) = event
             if sender == name:
-                reports.append((stage, share))
+                received.append(news)
 
         def relay() -> None:
-            if reports:
-                progress(*reports[-1])
+            while len(received) > 1:
+                report(*received.pop(0))
+            if received:  # again and again, since it raises once the job is lost
+                report(*received[0])
 
         with _explained():
             self._client.subscribe_topic(_TOPIC, receive)
-        result: T = self.result(self.submit(_reporting, self.share(work), name), relay)
+        result: T = self.result(self.submit(_leading, self.share(work), name), relay)
+        relay()
         self._client.unsubscribe_topic(_TOPIC)
         return result
 
@@ -130,12 +142,22 @@ def _on_one_thread(function: Callable[..., T], *arguments: object) -> T:
         return function(*arguments)
 
 
-def _reporting(work: Callable[..., T], name: str) -> T:
-    from distributed import get_worker
+def _leading(work: Callable[[Cluster, Report], T], name: str) -> T:
+    from distributed import get_worker, worker_client
+
+    worker: Any = get_worker()
+    key, connect = worker.get_current_task(), partial[Any](worker_client)
 
     @cache  # so that each is sent once
-    def send(stage: str, share: float) -> None:
-        get_worker().log_event(_TOPIC, (name, stage, share))
+    def send(stage: str, share: float, objective: tuple[float, ...] | None) -> None:
+        # Dask cannot interrupt a task, and this one would run for long after its trainer had gone.
+        if not client.run_on_scheduler(lambda dask_scheduler: key in dask_scheduler.tasks):
+            raise UnavailableError("the trainer no longer waits for this run")
+        worker.log_event(_TOPIC, (name, stage, share, objective))
 
-    with threadpool_limits(1):  # also in the libraries that `work` has brought
-        return work(progress=lambda stage, share: send(stage, round(float(share), 2)))
+    def report(stage: str, share: float, objective: Sequence[float] | None) -> None:
+        send(stage, round(float(share), 2), tuple(map(float, objective)) if objective else None)
+
+    # The limit also covers the libraries that `work` has brought.
+    with connect() as client, threadpool_limits(1):
+        return work(Cluster(client), report)

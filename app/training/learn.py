@@ -5,7 +5,7 @@ top-up is a cheaper run after few changes: it holds nothing out, and keeps the r
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -20,17 +20,14 @@ from app.model.version import Model
 from app.service.admin.versions import Offset, RatingParameters, Summary, Variances
 from app.settings import Settings
 from app.training import validation
-from app.training.parts import Parts
+from app.training.parts import HeldParts, Report
 from app.training.ranking import Ranking, can_top_up, fit_ranking, takes_long, top_up_ranking
 from app.training.ratings import END_OF_TIME_US, RatingFit, can_resume, fit_ratings
-from app.training.snapshot import Snapshot
+from app.training.snapshot import Overview, Snapshot
 
 HEAD_SHARE = 0.85
 TOP_UP_SHARE = 0.05
 _PREVIEW_VISITS = 500
-
-Report = Callable[[str, float, Sequence[float] | None], None]
-"""Is told the stage, the share of the whole run that is done, and EM's objective so far."""
 
 
 class Learned(NamedTuple):
@@ -41,19 +38,20 @@ class Learned(NamedTuple):
 
 
 def learn(
-    snapshot: Snapshot,
-    parts: Parts,
+    overview: Overview,
+    parts: HeldParts,
+    report: Report,
     *,
     last: Learned | None,
     settings: Settings,
-    report: Report,
     preview: Callable[[Learned], None] | None = None,
 ) -> Learned:
     """`last` is the active model. Without it, start from nothing.
 
     If the interest filter will take long, `preview` first gets a rough model without it.
     """
-    started_s, log, active = time.monotonic(), snapshot.recent, last.model if last else None
+    started_s, snapshot = time.monotonic(), Snapshot.of(overview, parts)
+    log, active = snapshot.recent, last.model if last else None
     kept = last if last and _is_top_up(last.model, snapshot, settings) else None
     cut_us = END_OF_TIME_US if kept else _cut_us(log)
     ratings = fit_ratings(
@@ -77,16 +75,13 @@ def learn(
 
     budget_s = settings.interest_budget
     if kept:
-        ranking = parts.run(
-            partial(top_up_ranking, snapshot, kept.model, budget_s=budget_s), progress
-        )
+        ranking = top_up_ranking(snapshot, kept.model, budget_s=budget_s, progress=progress)
         return assemble(ranking, kept.model.validated_changes)
     fit = partial(fit_ranking, snapshot, ratings, cut_us=cut_us, active=active)
     if preview and takes_long(snapshot, settings):
-        rough = partial(fit, budget_s=0, max_visits=_PREVIEW_VISITS)
-        quick = parts.run(rough, lambda stage, _: progress(stage, 0))
-        preview(assemble(quick, 0))  # 0 validated changes, so the next run is not a top-up
-    return assemble(parts.run(partial(fit, budget_s=budget_s), progress), snapshot.changes)
+        rough = fit(budget_s=0, max_visits=_PREVIEW_VISITS, progress=lambda at, _: progress(at, 0))
+        preview(assemble(rough, 0))  # 0 validated changes, so the next run is not a top-up
+    return assemble(fit(budget_s=budget_s, progress=progress), snapshot.changes)
 
 
 def _model(snapshot: Snapshot, ratings: RatingFit, ranking: Ranking, validated: int) -> Model:

@@ -42,7 +42,7 @@ def export_lists(service: Service, options: ListOptions, format: Format) -> Iter
     tasks = (partial(_on_worker, url, part, options, format) for part in _parts(service))
     yield 0, write_header(_columns(options), format)
     if address is not None:
-        with closing(Cluster(address)) as cluster:
+        with closing(Cluster.at(address)) as cluster:
             yield from cluster.map(tasks)
     elif processes > 1:
         yield from _in_processes(tasks, processes)

@@ -22,7 +22,7 @@ from app.model.ratings.parts import training_ratings
 from app.model.ratings.probit import Probit
 from app.model.version import Model
 from app.settings import Settings
-from app.training.parts import Parts
+from app.training.parts import HeldParts
 from app.training.snapshot import Snapshot
 
 END_OF_TIME_US = np.iinfo(np.int64).max
@@ -53,7 +53,7 @@ class RatingFit:
 
 def fit_ratings(
     snapshot: Snapshot,
-    parts: Parts,
+    parts: HeldParts,
     *,
     cut_us: int,
     active: Model | None,

@@ -1,9 +1,9 @@
 """Copies the log out of the database as it stands at one moment, a part at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,11 +24,11 @@ from app.store import counters, event_types, events, feed, items, users
 from app.store.database import Database, Transaction
 from app.store.events import Histories
 from app.training.impressions import read_shown
-from app.training.parts import Parts
+from app.training.parts import Part, Parts
 
 RECENT_EVENTS = 12_000_000
 """EM reads the whole log, part by part. Its initialisation, validation and the ranker read only
-about this many of the newest events, which bounds the trainer's own memory."""
+about this many of the newest events, which bounds the memory of a fit."""
 RECENT_LISTS = 200_000
 """About the most impressions that are read. Each part has a share of them, by its events."""
 
@@ -37,7 +37,9 @@ _MIN_PART_EVENTS, _MAX_PART_EVENTS = 20_000, 500_000
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class Overview:
+    """What the trainer keeps of a snapshot. It grows with the catalogue, not with the log."""
+
     cursor: feed.Cursor
     changes: int
     users: int
@@ -46,12 +48,10 @@ class Snapshot:
     """(items,) Of the ratings that EM reads."""
     rater_counts: Ints
     """(items,) Of the users who gave those ratings."""
-    recent: Log
+    recent_from_us: int
     catalogue: Catalogue
     values: dict[int, float]
     """The values that the site has set for event types, by type code."""
-    shown: Shown
-    """The impressions shown to the users of `recent`."""
 
     @property
     def events(self) -> int:
@@ -60,6 +60,22 @@ class Snapshot:
     @property
     def item_count(self) -> int:
         return len(self.rating_counts)
+
+
+@dataclass(frozen=True)
+class Snapshot(Overview):
+    recent: Log
+    shown: Shown
+    """The impressions shown to the users of `recent`."""
+
+    @classmethod
+    def of(cls, overview: Overview, parts: Iterable[Part]) -> Self:
+        recent, lists = [], []
+        for log, shown in parts:
+            recent.append(log.where(log.events.time_us >= overview.recent_from_us))
+            lists.append(shown)
+        shown = Shown.join(lists, [log.user_count for log in recent])
+        return cls(**vars(overview), recent=Log.join(recent), shown=shown)
 
 
 class _Counts(NamedTuple):
@@ -87,7 +103,7 @@ class _Counts(NamedTuple):
 
 def take_snapshot(
     database: Database, parts: Parts, progress: Callable[[float], None]
-) -> Snapshot | None:
+) -> Overview | None:
     """None if the log is empty. The parts depend on the log alone, not on who will read them."""
     with database.snapshot() as tx:
         cursor, changes, size = feed.ends(tx), feed.changes(tx), items.size(tx)
@@ -98,24 +114,17 @@ def take_snapshot(
             for group in users.in_groups(users.everyone(tx), part_events)
         )
         counts: _Counts | None = None
-        recent, lists = [], []
-        for more, log, shown in parts.read(tx, readers):
+        for more in parts.read(tx, readers):
             counts = counts.plus(more) if counts else more
-            recent.append(log)
-            lists.append(shown)
             progress(float(counts.statistics.item_events.sum()) / total)
         catalogue = _catalogue(tx, size)
         values = {type_code(name): value for name, value in event_types.values(tx).items()}
-    if counts is None:
-        return None
-    shown = Shown.join(lists, [log.user_count for log in recent])
-    return Snapshot(cursor, changes, *counts, Log.join(recent), catalogue, values, shown)
+    return counts and Overview(cursor, changes, *counts, recent_from_us, catalogue, values)
 
 
 def _read_part(
     user_ids: list[str], item_count: int, recent_from_us: int, total: int, tx: Transaction
-) -> tuple[Log, tuple[_Counts, Log, Shown]]:
-    """The ratings that EM reads; then the counts, the recent events, and their impressions."""
+) -> tuple[Part, _Counts]:
     user_ids, log, keys = events.histories(tx, user_ids)
     ratings = training_ratings(log)
     counts = _Counts(
@@ -128,7 +137,7 @@ def _read_part(
     user_ids = [user_ids[n] for n in np.flatnonzero(is_recent[log.starts[1:] - 1]).tolist()]
     recent = Histories(user_ids, log.where(is_recent), keys[is_recent])
     shown = read_shown(tx, recent, RECENT_LISTS * log.size // max(total, 1))
-    return ratings, (counts, recent.log, shown)
+    return Part(log.where(is_recent | ~np.isnan(log.events.rating)), shown), counts
 
 
 def _catalogue(tx: Transaction, size: int) -> Catalogue:

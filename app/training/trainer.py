@@ -62,7 +62,8 @@ def _train(service: Service, lease: Lease) -> Job:
     service = service.on_timeline(timeline := Timeline())
     with service.database.snapshot() as tx:
         start_cursor, last = feed.ends(tx), None if lease.job.fresh else _active(tx)
-        is_first = not models.versions(tx)
+        # A worker of a cluster cannot publish.
+        wants_preview = not models.versions(tx) and service.settings.dask_address is None
     with closing(_open_parts(service, lease.job)) as parts:
         snapshot = take_snapshot(
             service.database, parts, lambda share: lease.report("reading", 0.1 * share)
@@ -71,14 +72,9 @@ def _train(service: Service, lease: Lease) -> Job:
             first = partial(
                 publish_first, service, lease, cursor=snapshot.cursor, timeline=timeline
             )
-            learned = learn(
-                snapshot,
-                parts,
-                last=last,
-                settings=service.settings,
-                report=lease.report,
-                preview=first if is_first else None,
-            )
+            settings, preview = service.settings.without_keys(), first if wants_preview else None
+            fit = partial(learn, snapshot, last=last, settings=settings, preview=preview)
+            learned = parts.run(fit, lease.report)
         elif lease.job.fresh and any(start_cursor):  # everyone has been erased
             learned = nothing_learned()
         else:

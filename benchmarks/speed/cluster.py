@@ -14,7 +14,7 @@ from app.model.cores import cores
 from benchmarks.speed.bench import Bench
 from benchmarks.speed.deployment import postgres_schema
 from benchmarks.speed.processes import DRIFTREC, LOOPBACK, MissingError, environment, run
-from benchmarks.speed.table import Cost, Line, Row
+from benchmarks.speed.table import Cost, Line
 
 _SCHEDULER = f"""
 import asyncio, sys, distributed
@@ -68,15 +68,15 @@ def through_dask(bench: Bench) -> Iterator[Line]:
         raise MissingError("the peak memory of a running process is read from Linux's /proc")
     _ = bench.tiny_training  # which compiles the kernels
     with postgres_schema() as url:
-        bench.driftrec("import", bench.log, database_url=url)
+        loading = bench.driftrec("import", bench.log, database_url=url)
         with dask_cluster(bench.scratch, cores(), environment()) as dask:
             command = ("env", f"DRIFTREC_DASK_ADDRESS={dask.address}", *DRIFTREC)
             on_dask = partial(run, *command, cwd=bench.scratch, database_url=url)
             training, export = on_dask("retrain"), on_dask("export-lists", bench.new_path(".csv"))
             peaks = [_peak_bytes(process.pid) for process in (dask.scheduler, *dask.workers)]
-        alone = bench.driftrec("retrain", "--fresh", database_url=url)
-    work = f"the trainer's peak memory with Dask, {bench.world.ratings:,} events"
-    yield Row(work, "without Dask", training.peak_bytes, alone.peak_bytes, "B", None)
+    yield Cost("Dask: `driftrec import`, without it", loading.seconds, "s")
+    yield Cost("Dask: peak memory of `driftrec import`", loading.peak_bytes, "B")
+    yield Cost("Dask: peak memory of the trainer", training.peak_bytes, "B")
     yield Cost("Dask: `driftrec retrain`", training.seconds, "s")
     yield Cost("Dask: `driftrec export-lists`", export.seconds, "s")
     yield Cost("Dask: peak memory of `driftrec export-lists`", export.peak_bytes, "B")

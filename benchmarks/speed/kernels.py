@@ -101,6 +101,6 @@ def filtering(bench: Bench) -> Iterator[Line]:
 
 def _read(bench: Bench, parts: LocalParts) -> tuple[RatingModel, Snapshot]:
     with open_service(sqlite_url(bench.trained)) as service:
-        snapshot = take_snapshot(service.database, parts, lambda share: None)
-        assert snapshot is not None
-        return service.serving.model.ratings, snapshot
+        overview = take_snapshot(service.database, parts, lambda share: None)
+        assert overview is not None
+        return service.serving.model.ratings, Snapshot.of(overview, parts)

@@ -2,6 +2,8 @@
 
 import time
 from contextlib import closing
+from functools import partial
+from itertools import count
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from distributed import Client
 from app.model import records
 from app.service.lists.options import ListOptions
 from app.store import models, snapshots
-from app.training import cluster, list_export, ratings, snapshot, trainer
+from app.training import cluster, list_export, snapshot, trainer
 from benchmarks.speed.cluster import dask_cluster
 from tests.logs import START, two_camps
 from tests.servers import environment, eventually, free_port
@@ -18,16 +20,22 @@ from tests.servers import environment, eventually, free_port
 pytestmark = pytest.mark.processes
 
 
-def holder(address, key):
-    """The process id of a worker that has this task or its result."""
+def holders(address, start):
+    """The process ids of the workers that have a task, or its result, whose key starts so."""
 
     def look(dask_worker):
         import os
 
-        return key in dask_worker.state.tasks and os.getpid()
+        return any(key.startswith(start) for key in dask_worker.state.tasks) and os.getpid()
 
     with Client(address, set_as_default=False) as client:
-        return max(client.run(look).values())
+        return set(filter(None, client.run(look).values()))
+
+
+def kill(dask, pids):
+    worker = next(worker for worker in dask.workers if worker.pid in pids)
+    worker.kill()
+    worker.wait()
 
 
 def lose_workers(monkeypatch, dask, **turns):
@@ -39,13 +47,23 @@ def lose_workers(monkeypatch, dask, **turns):
         name = future.key.partition("-")[0]
         turns[name] = turns.get(name, 0) - 1
         if turns[name] == 0:
-            pid = eventually(lambda: holder(dask.address, future.key))
-            (worker,) = (worker for worker in dask.workers if worker.pid == pid)
-            worker.kill()
-            worker.wait()
+            kill(dask, eventually(lambda: holders(dask.address, future.key)))
         return future
 
     monkeypatch.setattr(cluster.Cluster, "submit", submit_and_kill)
+
+
+def losing_workers_in_a_fit(dask):
+    """A watcher that kills a worker with parts of the log during EM, and later the leader."""
+    lost = []
+
+    def watch(job):
+        if len(lost) < 2 and len(job.objective) > 2 + 4 * len(lost):
+            leader = holders(dask.address, "_leading")
+            lost.append(leader if lost else holders(dask.address, "_lay_out") - leader)
+            kill(dask, lost[-1])
+
+    return watch
 
 
 def exported(api):
@@ -74,7 +92,6 @@ def parts_left(api):
 @pytest.fixture
 def small_parts(monkeypatch):
     monkeypatch.setattr(snapshot, "_MIN_PART_EVENTS", 150)
-    monkeypatch.setattr(ratings, "_MAX_ITERATIONS", 8)
     monkeypatch.setattr(list_export, "_PART_USERS", 16)
     monkeypatch.setattr(list_export, "cores", lambda: 1)
 
@@ -94,16 +111,25 @@ def test_losing_a_worker_in_each_stage_changes_nothing(postgres_url, start, tmp_
     monkeypatch.setattr(snapshots, "export", export_and_write)
     with dask_cluster(tmp_path, 5, environment()) as dask:
         api = start(postgres_url, dask_address=dask.address)
-        lose_workers(monkeypatch, dask, _read=3, smooth_part=15, _reporting=1, _on_worker=2)
-        assert_same_model(train(api), local)
+        lose_workers(monkeypatch, dask, _read=3, _on_worker=2)
+        assert_same_model(train(api, losing_workers_in_a_fit(dask)), local)
         assert exported(api) == exported(here)
         assert [worker.poll() for worker in dask.workers].count(-9) == 4
     assert parts_left(api) == 0
 
 
-def count_slowly(progress):
-    progress("counting", 0.5)
-    time.sleep(2.5)
+def count_for_ever(path, _cluster, report):
+    try:
+        for number in count():
+            report("counting", number, None)
+            time.sleep(0.05)
+    finally:
+        path.touch()
+
+
+def stop_counting(stage, share, objective):
+    if (stage, share) == ("counting", 2):
+        raise InterruptedError
 
 
 @pytest.mark.usefixtures("small_parts")
@@ -112,14 +138,14 @@ def test_sqlite_trains_alike_and_a_lost_scheduler_fails_the_job(sqlite_url, star
     here.tell(two_camps())
     local = train(here)
     with dask_cluster(tmp_path, 1, environment()) as dask:
-        api, reports = start(sqlite_url, dask_address=dask.address), set()
+        api = start(sqlite_url, dask_address=dask.address)
         assert_same_model(train(api), local)
-        with closing(cluster.Cluster(dask.address)) as workers:
-            workers.run(count_slowly, lambda *report: reports.add(report))
-        assert reports == {("counting", 0.5)}
+        with closing(cluster.Cluster.at(dask.address)) as workers, pytest.raises(InterruptedError):
+            workers.lead(partial(count_for_ever, tmp_path / "stopped"), stop_counting)
+        assert eventually((tmp_path / "stopped").exists)  # a leader stops once its trainer has gone
 
         def kill_the_scheduler(job):
-            if len(job.objective) == 3:
+            if len(job.objective) >= 3:
                 dask.scheduler.kill()
 
         job = trainer.retrain(api.service, fresh=True, watch=kill_the_scheduler)

@@ -150,7 +150,7 @@ def test_a_first_model_that_loses_to_the_mean_is_not_published(local, monkeypatc
     assert "clearly worse than the mean" in job["reason"]
 
 
-def test_em_reads_the_whole_log_when_the_trainer_holds_only_its_newest_part(local, monkeypatch):
+def test_em_reads_the_whole_log_when_the_rest_of_a_fit_reads_only_its_newest(local, monkeypatch):
     monkeypatch.setattr(snapshot, "RECENT_EVENTS", 500)
     monkeypatch.setattr(snapshot, "_MIN_PART_EVENTS", 1)
     old = [
