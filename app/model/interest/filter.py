@@ -12,7 +12,6 @@ from app.model.interest.parameters import (
     GAP_EDGES_US,
     MARKS,
     PRIOR_VARIANCE,
-    SLOWEST,
     InterestModel,
 )
 from app.model.log import Events, Log
@@ -101,17 +100,6 @@ def query(model: InterestModel, state: InterestState, at_us: int) -> Floats32:
     result = np.empty(model.dimensions, np.float32)
     _finish_query(layer, gap_biases, output_weights, at_us - state.time_us, result)
     return result
-
-
-def uncertainty(model: InterestModel, state: InterestState, at_us: int) -> float:
-    """The slowest filter's predicted variance, as a share of the prior's and at most 1."""
-    if state.time_us == NEVER:
-        return 1.0
-    variance = state.variances[SLOWEST]
-    if at_us > state.time_us:
-        gap = GAP_EDGES_US.searchsorted(at_us - state.time_us, side="right")
-        variance += model.process_noise[gap, SLOWEST]
-    return min(float(variance) / PRIOR_VARIANCE, 1.0)
 
 
 @inlined

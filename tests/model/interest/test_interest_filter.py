@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from app.model import records
 from app.model.interest import reference
-from app.model.interest.filter import InterestState, query, uncertainty, update, update_each
+from app.model.interest.filter import InterestState, query, update, update_each
 from app.model.interest.parameters import MARKS, PRIOR_VARIANCE, SLOWEST, InterestModel
 from app.model.interest.trajectory import project_items, project_state, trajectory
 from app.model.log import Events, Log
@@ -58,8 +58,6 @@ def test_the_kernels_equal_the_reference(model, gap_us):
     at_us = state.time_us + gap_us
     expected_query = reference.query(model, expected.means, gap_us)
     assert_allclose(query(model, state, at_us), expected_query, atol=1e-4)
-    variance = reference.predict(model, expected, gap_us).variances[SLOWEST]
-    assert uncertainty(model, state, at_us) == pytest.approx(min(variance, 1), rel=1e-5)
 
 
 def test_one_event_at_a_time_gives_the_same_bytes(model):
@@ -99,7 +97,6 @@ def test_an_untrained_model_does_nothing():
     assert not model.is_trained
     assert state.to_bytes() == b""
     assert (model.embeddings @ query(model, state, 0) + model.biases).shape == (0,)
-    assert uncertainty(model, state, 0) == 1
     assert trajectory(model, events, marks).smoothed_means.shape == (0, 0)
     assert project_state(model, state)[0].shape == (0,)
     assert project_items(model, events.item).shape == (events.size, 0)
