@@ -153,6 +153,11 @@ def _chosen_column(role: Role, choice: str, table: Table) -> int:
     return only_column(role, table, exact or loose)
 
 
+def listed_columns(name: str, choices: list[str] | None, table: Table) -> list[int]:
+    """Those of a repeatable option, such as --exclude-column."""
+    return [_chosen_column(Role(name, ()), choice, table) for choice in choices or ()]
+
+
 def _usual_column(role: Role, table: Table, free: list[int]) -> int | None:
     names = {column: plain_name(table.names[column]) for column in free}
     for usual in role.usual_names:

@@ -22,6 +22,7 @@ EVENT_OPTIONS = {
     "type_column": f"The event's type: {_COLUMN}",
     "weight_column": f"The weight: {_COLUMN}",
     "event_id_column": f"The event's id: {_COLUMN}",
+    "as_type": "Give every event this type, such as purchase for a file of orders.",
     "exclude_type": "Leave out the events of this type. Repeatable.",
     "rating_type": "Only events of this type have a rating. Repeatable.",
     "unrated": "The number that stands for no rating, such as 0.",
@@ -34,6 +35,9 @@ ITEM_OPTIONS = {
     "categories_column": f"The categories: {_COLUMN}",
     "published_at_column": f"When the item is published: {_COLUMN}",
     "available_until_column": f"When the item expires: {_COLUMN}",
+    "availability_column": "Stock counts, or yes and no. An item with 0 or no is in no list. "
+    "Repeatable.",
+    "exclude_column": "Keep this column out of the metadata, such as a cost price. Repeatable.",
     **_FORMAT_HELP,
 }
 

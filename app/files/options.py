@@ -36,6 +36,9 @@ class ReadOptions:
     position_column: str | None = None
     list_id_column: str | None = None
     placement_column: str | None = None
+    availability_column: list[str] | None = None
+    exclude_column: list[str] | None = None
+    as_type: str | None = None
     exclude_type: list[str] | None = None
     rating_type: list[str] | None = None
     unrated: float | None = None

@@ -57,7 +57,8 @@ def product_table(table: Table, layout: Layout, options: ReadOptions) -> Table |
     at = _positions(table)
     if is_shopify(table):
         return _shopify_products(table, layout["item"])
-    if "id" in at and at.keys() & {"visibilityincatalog", "instock", "regularprice"}:
+    has_sku_and_stock = at.keys() >= {"sku", "instock"}
+    if "id" in at and (has_sku_and_stock or at.keys() & {"visibilityincatalog", "regularprice"}):
         return _woocommerce_products(table, layout["item"], options.item_column is None)
     return None
 

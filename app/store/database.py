@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import orjson
@@ -105,6 +106,11 @@ class Database:
             self._backend = postgres.Postgres(self.url, lock_wait_s=LOCK_WAIT_S, **_POOL)
         self.engine = self._backend.engine
         self._check: Callable[[Transaction], None] | None = None
+
+    @property
+    def path(self) -> Path | None:
+        """SQLite's file, from the root."""
+        return Path(str(self.url.database)).resolve() if self.is_sqlite else None
 
     def checked(self, check: Callable[[Transaction], None]) -> Self:
         """A copy that shares the pool, and runs `check` first in every snapshot and write."""

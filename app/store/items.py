@@ -47,6 +47,13 @@ _WHOLE = Query(select(*_COLUMNS).where(among(_c.number, "numbers")).order_by(_c.
 _BRIEF_PAGE = Query(
     _WITHOUT_METADATA.where(_c.number > given("after")).order_by(_c.number).limit(_LOAD_PAGE)
 )
+_ONE_TITLED = Query(select(_c.number).where(_c.title.is_not(None)).limit(1))
+_UNTITLED = Query(
+    select(_c.item_id)
+    .where(_c.title.is_(None), _c.available, ~_c.deleted)
+    .order_by(_c.number)
+    .limit(given("limit"))
+)
 _PAGE_ROWS = (
     select(*_COLUMNS)
     .where(~_c.deleted, _c.item_id > given("after"))
@@ -106,6 +113,11 @@ def all_without_metadata(tx: Transaction) -> Iterator[list[Item]]:
     while rows := tx.all(_BRIEF_PAGE, after=after):
         yield list(map(_item, rows))
         after = rows[-1][0]
+
+
+def untitled(tx: Transaction, *, limit: int) -> list[str]:
+    """The first available items without a title. There are none if no item has one."""
+    return [row[0] for row in tx.all(_UNTITLED, limit=limit)] if tx.all(_ONE_TITLED) else []
 
 
 def metadata_of(tx: Transaction, item_numbers: list[int]) -> Iterator[dict[str, Any]]:

@@ -181,3 +181,13 @@ def test_a_file_with_no_good_line_fails_with_advice_that_works(skip):
     assert "--skip-bad-lines" not in str(caught.value)
     play = events(content, type_column="3", weight_column="4")[1]
     assert play[:6] == ("7", "Some Game", None, None, "play", 12.5)
+
+
+def test_a_file_of_orders_can_be_given_one_type():
+    orders = "user,item,Status\nann,a,Shipped\nann,b,Cancelled\nbob,a,Completed\n"
+    assert {each.type for each in events(orders, as_type="purchase")} == {"purchase"}
+    kept = events(orders, type_column="Status", exclude_type=["Cancelled"], as_type="purchase")
+    assert [(each.item_id, each.type) for each in kept] == [("a", "purchase")] * 2
+    assert kept == events("user,item,type\nann,a,purchase\nbob,a,purchase\n")
+    with pytest.raises(InvalidInputError, match="--as-type must"):
+        events(orders, as_type="")

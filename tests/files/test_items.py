@@ -159,3 +159,23 @@ def test_a_date_column_that_cannot_be_read_is_metadata_unless_it_was_asked_for(c
     assert list(items(content)["a"]) == ["metadata"]
     with pytest.raises(InvalidInputError, match="line 2, column 'published_at'"):
         items(content, published_at_column="published_at")
+
+
+def test_named_columns_of_stock_decide_availability():
+    rows = ["a,12,Y,", "b,0,Y,", "c,3,N,", "d,-2,Y,", "e,sold out,,", "f,5,Y,draft", "g,,,"]
+    found = items("\n".join(["id,Qty,Live,Status", *rows]), availability_column=["Qty", "Live"])
+    assert [each.get("available") for each in found.values()] == [True, *[False] * 5, None]
+    assert found["a"]["metadata"] == {"Qty": "12", "Live": "Y"}
+    assert items("id,Available\na,12\nb,0\n") == {
+        "a": {"available": True},
+        "b": {"available": False},
+    }
+    with pytest.raises(InvalidInputError, match="line 2, column 'Qty'"):
+        items("id,Qty\na,plenty\n", availability_column=["Qty"])
+
+
+def test_a_column_can_be_kept_out_of_the_metadata():
+    content = "id,Price,Cost Price\na,9,4\n"
+    assert items(content, exclude_column=["cost price"]) == {"a": {"metadata": {"Price": 9}}}
+    with pytest.raises(InvalidInputError, match="--exclude-column: there is no column 'Cost'"):
+        items(content, exclude_column=["Cost"])

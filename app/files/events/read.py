@@ -7,8 +7,9 @@ from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from app.domain.errors import InvalidInputError
 from app.domain.events import Event
-from app.domain.values import RatingRange, check_weight
+from app.domain.values import RatingRange, check_weight, parse_id
 from app.files.checked import CheckedFile, ColumnParsers, Columns, parse_columns
 from app.files.columns import Layout
 from app.files.events.columns import event_schema, find_event_columns
@@ -120,7 +121,7 @@ class _EventParser:
         self._times = TimeReader(options, ahead["time"], now_us)
         self._ratings = ratings = NumberReader(options.decimal, ahead["rating"])
         self._weights = weights = NumberReader(options.decimal, ahead["weight"])
-        self._types = Counter[str | None]()
+        self._types, self._one_type = Counter[str | None](), _label(options.as_type)
         self._levels = Counter[float | None]()
         self._users = ids.IdReader(table, layout["user"])
         self._items = ids.IdReader(table, layout["item"])
@@ -148,6 +149,8 @@ class _EventParser:
 
     def parse(self, block: Block) -> tuple[Columns, list[Fault]]:
         columns, faults = self._parse(self._selection.apply(block))
+        if self._one_type:
+            columns["type"] = [self._one_type] * len(columns["user"])
         if len(self._types) <= _TYPES_LISTED:
             self._types.update(columns.get("type", ()))
         if len(self._levels) <= _RATING_LEVELS:
@@ -165,4 +168,13 @@ class _EventParser:
         if types := [show(type) for type, _ in self._types.most_common() if type is not None]:
             more = " and others" if len(self._types) > _TYPES_LISTED else ""
             notes.append(f"types: {', '.join(types[:_TYPES_LISTED])}{more}")
+        elif not levels:
+            notes.append("types: none; if these are orders, pass --as-type purchase")
         return notes
+
+
+def _label(type: str | None) -> str | None:
+    try:
+        return None if type is None else ids.read_label(parse_id(type))
+    except InvalidInputError as error:
+        raise InvalidInputError(f"--as-type {error}") from None

@@ -11,13 +11,20 @@ import orjson
 from app.domain.errors import InvalidInputError
 from app.domain.items import MAX_METADATA_BYTES, ItemFields, check_metadata
 from app.files.checked import CheckedFile, cell_fault
-from app.files.columns import Layout, Schema, describe_columns, describe_ignored, plain_name
+from app.files.columns import (
+    Layout,
+    Schema,
+    describe_columns,
+    describe_ignored,
+    listed_columns,
+    plain_name,
+)
 from app.files.export import ITEM_NAMES
 from app.files.items import setters
 from app.files.items.columns import DATE_ROLES, ROLES, is_category_name
 from app.files.items.row import ItemRow
 from app.files.options import ReadOptions
-from app.files.shops import is_shopify, product_table
+from app.files.shops import is_on_sale, is_shopify, product_table
 from app.files.table import ABSENT, Block, Fault, Row, Table, is_blank, show
 from app.files.values.categories import CategoryReader
 from app.files.values.ids import IdReader
@@ -73,9 +80,18 @@ class _RowReader:
             if role != "item"
         ]
         dates = self._add_dates()
-        taken = {*layout.values(), *(dates if self._is_own_export else ())}
+        for column in listed_columns("availability", options.availability_column, table):
+            self._setters.append((column, partial(setters.set_in_stock, table.names[column])))
+            self._notes.append(f"availability: {table.label(column)}")
+        excluded = listed_columns("exclude", options.exclude_column, table)
+        self._notes += describe_ignored(table, excluded)
+        taken = {*layout.values(), *excluded, *(dates if self._is_own_export else ())}
         spare = [column for column in range(len(table.names)) if column not in taken]
-        self._add_metadata(self._add_categories(spare))
+        others = self._add_categories(spare)
+        has_categories = "categories" in layout or others != spare or options.categories_column
+        if "title" in layout and others and not has_categories and not self._is_shop:
+            self._notes.append("categories: none; if a column has them, pass --categories-column")
+        self._add_metadata(others)
 
     def _setter(self, role: str, column: int) -> setters.Setter:
         ahead = self.table.look_ahead(column)
@@ -83,7 +99,7 @@ class _RowReader:
         by_role: dict[str, setters.Setter] = {
             "title": setters.set_title,
             "categories": partial(setters.set_categories, CategoryReader(name, ahead), name),
-            "available": partial(setters.set_available, True),
+            "available": partial(setters.set_in_stock, name),
             "hidden": partial(setters.set_available, False),
             "boost": partial(setters.set_boost, NumberReader(self._options.decimal, ahead)),
             "boost_until": partial(setters.set_time, "boost_until_us", times),
@@ -168,6 +184,8 @@ class _RowReader:
                     set_field(fields, row[column])
         except InvalidInputError as error:
             return cell_fault(self.table, line, column, row[column], error)
+        if self._options.availability_column and is_on_sale(fields.get("metadata", {})) is False:
+            fields["available"] = False  # a draft, whatever its stock
         if self._is_shop and _shorten(fields.get("metadata", {})):
             self._remarks["long texts"] = "cut, where an item's metadata would be too large"
         try:

@@ -15,11 +15,12 @@ from app.domain.items import (
 )
 from app.domain.values import parse_id
 from app.files.export import read_exported_title
+from app.files.shops import is_on_sale
 from app.files.table import Cell, is_blank
 from app.files.values.categories import CategoryReader
 from app.files.values.cells import is_missing, read_boolean, read_text
 from app.files.values.metadata import Reader
-from app.files.values.numbers import NumberReader
+from app.files.values.numbers import NumberReader, readings
 from app.files.values.times import TimeReader, looks_like_time
 
 _NO_DATE = ("0000-00-00", "0001-01-01")  # how MySQL and Go write a time that was never set
@@ -61,7 +62,16 @@ def set_categories(reader: CategoryReader, name: str, fields: ItemFields, cell: 
 def set_available(when: bool, fields: ItemFields, cell: Cell) -> None:
     """`when` is the value that means available: False for a column such as `is_hidden`."""
     if not is_missing(cell):
-        fields["available"] = fields.get("available", True) and read_boolean(cell) == when
+        fields["available"] = read_boolean(cell) == when and fields.get("available", True)
+
+
+def set_in_stock(name: str, fields: ItemFields, cell: Cell) -> None:
+    """From a count, a yes or no, or a word that a status column of this name may hold."""
+    if counts := readings(str(cell)):
+        cell = min(counts.values()) > 0
+    elif (is_on := is_on_sale({name: cell, "status": cell})) is not None:
+        cell = is_on
+    set_available(True, fields, cell)
 
 
 def set_boost(numbers: NumberReader, fields: ItemFields, cell: Cell) -> None:

@@ -9,7 +9,7 @@ from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -27,6 +27,7 @@ from app.files import (
 from app.files.export import Format
 from app.files.options import ReadOptions
 from app.files.spool import read_records, sorted_on_disk, write_records
+from app.files.table import show
 from app.service import catalogue
 from app.service.core import Service
 from app.service.events.impressions import record_impressions
@@ -41,16 +42,19 @@ Progress = Callable[[str, float], None]
 _CHUNK_EVENTS = 20_000
 _EXPORT_USERS = 200
 _EXPORT_ITEMS = 1000
+_UNTITLED_NAMED = 5
 
 
 class Report(TypedDict):
-    """`read_as` says how the file was read; `problems` names the first skipped lines."""
+    """`read_as` says how the file was read; `problems` names the first skipped lines. A `hint` is
+    for people to read."""
 
     dry_run: bool
     rows: int
     skipped: int
     problems: list[str]
     read_as: list[str]
+    hint: NotRequired[str]
 
 
 class EventsReport(Report):
@@ -106,7 +110,7 @@ def import_events(
             counts.update(statuses)
             progress("storing", counts.total() / checked.count)
         return EventsReport(
-            **_report(checked, dry_run),
+            **_with_untitled(service, _report(checked, dry_run)),
             recorded=counts["recorded"],
             duplicate=counts["duplicate"],
             replaced=counts["replaced"],
@@ -125,7 +129,7 @@ def import_items(
             counts.update(catalogue.save(service, chunk)[0])
             progress("storing", counts.total() / checked.count)
         return ItemsReport(
-            **_report(checked, dry_run),
+            **_with_untitled(service, _report(checked, dry_run)),
             created=counts["created"],
             updated=counts["updated"],
             unchanged=counts["unchanged"],
@@ -190,6 +194,20 @@ def _copy_snapshot(
     records = read_records(file)
     weakref.finalize(records, file.close)  # also if the reader hangs up
     return count, records
+
+
+def _with_untitled(service: Service, report: Report) -> Report:
+    """In a catalogue with titles, an item without one is often no product, but postage or a fee."""
+    with service.database.read() as tx:
+        item_ids = [] if report["dry_run"] else items.untitled(tx, limit=_UNTITLED_NAMED + 1)
+    if item_ids:
+        named = ", ".join(map(show, item_ids[:_UNTITLED_NAMED]))
+        more = " and others" if len(item_ids) > _UNTITLED_NAMED else ""
+        report["hint"] = (
+            f"lists may hold items that have no title: {named}{more}. "
+            "Describe them, or delete those that are no product"
+        )
+    return report
 
 
 def _report(checked: CheckedFile[Any], dry_run: bool) -> Report:
