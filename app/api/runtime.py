@@ -97,6 +97,7 @@ class Runtime:
             stop = threading.Event()
             poll = threading.Thread(target=self.service.follower.poll, args=(stop,), daemon=True)
             poll.start()
+            _log.info("ready to answer")
             try:
                 yield
             finally:  # every wait is bounded, since the database may be locked or away

@@ -67,8 +67,7 @@ def _database() -> "Database":
 def _check_paths(database: "Database", file: Path) -> None:
     if file.exists() and not file.is_file():
         raise InvalidInputError(f"cannot write {file}: a backup must be an ordinary file")
-    if database.is_sqlite:
-        source = Path(str(database.url.database)).resolve()
+    if source := database.path:
         if not source.exists():
             raise InvalidInputError(f"there is no database at {source}")
         if str(file.resolve()) in (f"{source}{suffix}" for suffix in ("", "-wal", "-shm")):

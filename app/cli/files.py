@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from app.cli.terminal import open_service, progress_bar
+from app.cli.terminal import open_service, progress_bar, service_to_read
 from app.domain.errors import InvalidInputError
 from app.files.export import Format
 from app.files.option_help import EVENT_OPTIONS, IMPRESSION_OPTIONS, ITEM_OPTIONS
@@ -104,6 +104,8 @@ def _print(report: "Report", noun: str, outcomes: tuple[str, ...]) -> None:
     counts = ", ".join(f"{report.get(outcome):,} {outcome}" for outcome in outcomes)
     outcome = "a dry run, so none stored" if report["dry_run"] else counts
     print(f"{report['rows']:,} {noun}: {outcome}.")
+    if hint := report.get("hint"):
+        print(f"Note: {hint}.")
 
 
 @commands.command()
@@ -126,7 +128,7 @@ def _export(
     read: "Callable[[Service, Format], Export]", noun: str, file: Path | None, format: Format | None
 ) -> None:
     format = format or format_of(file)
-    with open_service() as service, open_output(file) as out, progress_bar() as progress:
+    with service_to_read() as service, open_output(file) as out, progress_bar() as progress:
         progress("reading", 0)
         count, pieces = read(service, format)
         lines = 0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from app.cli.files import ExportFormat, Target, format_of, open_output
-from app.cli.terminal import open_service, progress_bar
+from app.cli.terminal import progress_bar, service_to_read
 
 if TYPE_CHECKING:
     from app.service.lists.options import ListOptions
@@ -45,14 +45,17 @@ def export_lists(
     """Export every user's list, for a mailing or a warehouse: a row for each entry."""
     from app.training import list_export
 
-    options, format, done = _checked(context.params), format or format_of(file), 0
-    with open_service() as service, open_output(file) as out, progress_bar() as progress:
+    options, format = _checked(context.params), format or format_of(file)
+    done, empty, hint = 0, 0, None
+    with service_to_read() as service, open_output(file) as out, progress_bar() as progress:
         total = list_export.user_count(service)
-        for users, lines in list_export.export_lists(service, options, format):
-            out.write(lines)
-            done += users
+        for piece in list_export.export_lists(service, options, format):
+            out.write(piece.lines)
+            done, empty, hint = done + piece.users, empty + piece.empty_lists, hint or piece.hint
             progress("exporting", done / max(total, 1))
     print(f"Exported the lists of {done:,} users.", file=sys.stderr)
+    if empty:
+        print(f"{empty:,} of them are empty{f': {hint}' if hint else ''}.", file=sys.stderr)
 
 
 def _checked(flags: dict[str, Any]) -> "ListOptions":

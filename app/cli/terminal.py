@@ -1,7 +1,9 @@
 """What commands share: the service that they open, and their progress bars."""
 
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -13,6 +15,26 @@ def open_service() -> "Service":
     from app.settings import Settings
 
     return Service(Settings.load())
+
+
+@contextmanager
+def service_to_read() -> Iterator["Service"]:
+    """A missing SQLite file is read as empty, and not made: a later backup would save that."""
+    from pydantic import SecretStr
+
+    from app.service.core import Service
+    from app.settings import Settings
+    from app.store.database import Database
+
+    settings = Settings.load()
+    with TemporaryDirectory(prefix="driftrec-") as folder:
+        with closing(Database(settings.database_url.get_secret_value())) as database:
+            if (path := database.path) and not path.exists():
+                print(f"warning: there is no database at {path}", file=sys.stderr)
+                empty = SecretStr(f"sqlite:///{folder}/empty.db")
+                settings = settings.model_copy(update={"database_url": empty})
+        with Service(settings) as service:
+            yield service
 
 
 @contextmanager

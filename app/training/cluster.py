@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, Self, TypeVar
 from uuid import uuid4
 
@@ -118,8 +117,7 @@ class Cluster:
 def absolute_url(database: Database) -> Url:
     """For a worker, whose folder may be another. Dask logs failed tasks, and a `Url` prints
     without its password."""
-    url = database.url
-    return url.set(database=str(Path(str(url.database)).resolve())) if database.is_sqlite else url
+    return database.url.set(database=str(database.path)) if database.path else database.url
 
 
 @contextmanager

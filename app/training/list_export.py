@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import closing
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import SecretStr
 from threadpoolctl import threadpool_limits
@@ -29,8 +29,14 @@ _PART_USERS, _PART_EVENTS = 500, 100_000
 """A fraction of a second of work, beside which the cost of a task is small. The events bound the
 memory of replaying the users whose stored state is of an older model."""
 
-Piece = tuple[int, bytes]
-"""A number of users, and their lines of the file."""
+
+class Piece(NamedTuple):
+    """Some users' lines of the file."""
+
+    lines: bytes
+    users: int = 0
+    empty_lists: int = 0
+    hint: str | None = None
 
 
 def export_lists(service: Service, options: ListOptions, format: Format) -> Iterator[Piece]:
@@ -40,7 +46,7 @@ def export_lists(service: Service, options: ListOptions, format: Format) -> Iter
     address, processes = service.settings.dask_address, min(cores(), _part_count(service))
     url = SecretStr(absolute_url(service.database).render_as_string(hide_password=False))
     tasks = (partial(_on_worker, url, part, options, format) for part in _parts(service))
-    yield 0, write_header(_columns(options), format)
+    yield Piece(write_header(_columns(options), format))
     if address is not None:
         with closing(Cluster.at(address)) as cluster:
             yield from cluster.map(tasks)
@@ -91,7 +97,9 @@ def _write(service: Service, user_ids: list[str], options: ListOptions, format: 
         for answer in answers
         for rank, entry in enumerate(answer["items"], 1)
     )
-    return len(user_ids), write_rows(_columns(options), rows, format)
+    hints = [answer.get("hint") for answer in answers if not answer["items"]]
+    lines = write_rows(_columns(options), rows, format)
+    return Piece(lines, len(user_ids), len(hints), next(filter(None, hints), None))
 
 
 def _on_worker(url: SecretStr, user_ids: list[str], options: ListOptions, format: Format) -> Piece:

@@ -136,6 +136,7 @@ class EventsReport(TypedDict):
     skipped: int
     problems: list[str]
     read_as: list[str]
+    hint: NotRequired[str]
     recorded: int
     duplicate: int
     replaced: int
@@ -227,6 +228,7 @@ class ImportEventsOptions(TypedDict, total=False):
     type_column: str | None
     weight_column: str | None
     event_id_column: str | None
+    as_type: str | None
     exclude_type: Sequence[str]
     rating_type: Sequence[str]
     unrated: float | None
@@ -267,6 +269,8 @@ class ImportItemsOptions(TypedDict, total=False):
     categories_column: str | None
     published_at_column: str | None
     available_until_column: str | None
+    availability_column: Sequence[str]
+    exclude_column: Sequence[str]
     format: str | None
     encoding: str | None
     delimiter: str | None
@@ -293,6 +297,7 @@ class ImpressionsReport(TypedDict):
     skipped: int
     problems: list[str]
     read_as: list[str]
+    hint: NotRequired[str]
     recorded: int
     duplicate: int
 
@@ -326,6 +331,7 @@ class ItemList(TypedDict):
     cold_start: bool
     next_cursor: str | None
     items: list[Entry]
+    hint: NotRequired[str]
 
 
 class ItemPage(TypedDict):
@@ -351,6 +357,7 @@ class ItemsReport(TypedDict):
     skipped: int
     problems: list[str]
     read_as: list[str]
+    hint: NotRequired[str]
     created: int
     updated: int
     unchanged: int

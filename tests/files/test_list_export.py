@@ -113,3 +113,19 @@ def test_several_processes_write_the_same_file(site, tmp_path, monkeypatch):
     monkeypatch.setattr(list_export, "cores", lambda: 2)
     export("lists.csv")
     assert (tmp_path / "lists.csv").read_text() == alone
+
+
+def test_it_says_how_many_lists_are_empty_and_why(site):
+    said = CliRunner().invoke(cli, ["export-lists", "--filter", "metadata.Price < 5"]).stderr
+    count = len(site.read("users", limit=1000)["users"])
+    assert f"{count} of them are empty" in said
+    assert "no item has metadata.Price (did you mean 'price'?)" in said
+
+
+@pytest.mark.parametrize("command", ["export", "export-items", "export-lists"])
+def test_an_export_in_the_wrong_folder_warns_and_makes_no_database(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = CliRunner().invoke(cli, [command], catch_exceptions=False)
+    assert (result.exit_code, result.stdout.count("\n")) == (0, 1)
+    assert "there is no database at" in result.stderr
+    assert list(tmp_path.iterdir()) == []

@@ -102,7 +102,7 @@ def put_item(service: TheService, item_id: TextId, body: ItemBody) -> Response:
 
 @routes.add("PATCH", "/v1/items/{item_id}")
 def patch_item(service: TheService, item_id: TextId, body: ItemBody) -> ItemView:
-    """Change only the fields that are given."""
+    """Change only the fields that are given. `metadata` is one field, and is replaced whole."""
     return catalogue.update(service, item_id, body.fields())
 
 

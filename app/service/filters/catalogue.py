@@ -12,7 +12,7 @@ from app.service.event_loop import leave_event_loop
 from app.service.filters.column import Column
 from app.service.filters.evaluate import holds
 from app.service.filters.expression import Expression, Field
-from app.service.filters.values import MISSING, Timestamp
+from app.service.filters.values import MISSING, Kind, Timestamp
 from app.service.state.item_index import ItemIndex
 from app.store import items
 from app.store.database import Database
@@ -64,6 +64,13 @@ class CatalogueFilter:
                 with self._caches:
                     self._masks[key] = mask
         return mask
+
+    def kinds(self, fields: Collection[Field], database: Database) -> dict[Field, set[Kind]]:
+        """The kinds of value that each field has in the catalogue."""
+        return {
+            field: set(map(Kind, np.flatnonzero(np.bincount(column.kinds)).tolist()))
+            for field, column in self._current(fields, database).items()
+        }
 
     def _current(self, fields: Collection[Field], database: Database) -> dict[Field, Column]:
         """Columns of one length."""

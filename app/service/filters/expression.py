@@ -15,6 +15,11 @@ class Field:
     path: tuple[str | int, ...] = ()
     conversion: str | None = None
 
+    def __str__(self) -> str:
+        steps = (f".{s}" if str(s).isidentifier() else f"[{s!r}]" for s in self.path)
+        name = self.root + "".join(steps)
+        return f"{self.conversion}({name})" if self.conversion else name
+
     def pick(self, value: object) -> object:
         """The field's value, given its root's. What cannot be converted is missing."""
         for step in self.path:

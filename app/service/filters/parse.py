@@ -59,6 +59,7 @@ _ESCAPE = re.compile(
     r"\\(?:([0-3][0-7]{2})|((?i:x)[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})|(.))"
 )
 _ESCAPED = dict(zip("abfnrtv\\?\"'`", "\a\b\f\n\r\t\v\\?\"'`", strict=True))
+_OTHER_SPELLINGS = {"=": "==", "and": "&&", "&": "&&", "or": "||", "|": "||"}
 _LITERALS = {"true": True, "false": False, "null": None}
 _ROOTS = {
     "item_id": Kind.TEXT,
@@ -94,16 +95,29 @@ def parse(text: str) -> Expression:
     try:
         whole = _parser().parse(text)
     except UnexpectedCharacters as error:
-        cause = (
-            "the quote is not closed" if error.char in "\"'" else f"{error.char!r} is unexpected"
-        )
+        is_quote = error.char in "\"'"
+        cause = "the quote is not closed" if is_quote else _unexpected(error.char)
         raise _error(error.pos_in_stream or 0, cause) from None
     except UnexpectedToken as error:
         if error.token.type == "$END":
             raise _error(len(text), "the expression ends too soon") from None
-        raise _error(_start(error.token), f"{error.token[:40]!r} is unexpected") from None
+        start = _start(error.token)
+        cause = _unexpected(error.token[:40], before=text[:start])
+        raise _error(start, cause) from None
     assert isinstance(whole, _Part)
     return Expression(text, _condition(whole), whole.fields, whole.uses_now, whole.operations)
+
+
+def _unexpected(word: str, before: str = "") -> str:
+    """With the likely remedy."""
+    remedy = ""
+    if operator := _OTHER_SPELLINGS.get(word.lower()):
+        remedy = f"; write {operator}"
+    elif word == "(" and re.search(r"\.\w+$", before):
+        remedy = "; there are no methods"
+    elif re.search(r"metadata\.\w+ +$", before) and (word == "(" or word.isidentifier()):
+        remedy = '; a name with a space is written metadata["like this"]'
+    return f"{word!r} is unexpected{remedy}"
 
 
 @cache

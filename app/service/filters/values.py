@@ -9,6 +9,7 @@ from enum import IntEnum
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import DAY_US, SECOND_US, parse_time
+from app.files.values.numbers import readings
 
 MAX_TIME_US = 3_652_500 * DAY_US
 """CEL's longest duration, 10,000 years. Two times within it add up without overflow."""
@@ -23,6 +24,8 @@ _UNITS_US = {
 }
 _DURATION_PART = re.compile(rf"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)({'|'.join(_UNITS_US)})")
 _DURATION = re.compile(rf"[+-]?(?:0|(?:{_DURATION_PART.pattern})+)")
+_SIGN = r"(?:[A-Z]{0,2}[$£¥₠-₿]|[A-Z]{3}|kr\.?|zł|Kč)"
+_CURRENCY = re.compile(rf"^{_SIGN}|{_SIGN}$")
 
 MISSING = object()
 """The value of a field that an item does not have."""
@@ -86,13 +89,21 @@ def to_duration(value: object) -> Duration:
 
 
 def to_double(value: object) -> float:
-    """From a number, or from one written as text."""
-    try:
-        if type(value) in (int, float, str) and math.isfinite(number := float(str(value))):
-            return number
-    except ValueError:
-        pass
-    raise InvalidInputError("must be a finite number")
+    """From a number, or from one written as text, which may be a price.
+
+    >>> [to_double(text) for text in ("1.249", "$1,249.50", "44,99 €", "1.249 EUR")]
+    [1.249, 1249.5, 44.99, 1249.0]
+    """
+    number = math.nan
+    if type(value) in (int, float, str):
+        try:
+            number = float(str(value))
+        except ValueError:  # in a price, three digits after the only mark are thousands
+            found = readings(_CURRENCY.sub("", str(value).strip(), count=1))
+            number = max(found.values(), key=abs, default=math.nan)
+    if not math.isfinite(number):
+        raise InvalidInputError("must be a finite number")
+    return number
 
 
 CONVERSIONS: dict[str, tuple[Callable[[object], object], Kind]] = {

@@ -42,7 +42,8 @@ class Entry(TypedDict):
 
 class ItemList(TypedDict):
     """`cold_start` says that nothing is known of the user. Report `list_id` with the impression.
-    `variant` comes with a list that is in an experiment."""
+    `variant` comes with a list that is in an experiment. An empty list may have a `hint`, for
+    people to read, such as that no item has a field that the filter names."""
 
     list_id: str
     variant: NotRequired[str]
@@ -52,6 +53,7 @@ class ItemList(TypedDict):
     cold_start: bool
     next_cursor: str | None
     items: list[Entry]
+    hint: NotRequired[str]
 
 
 def build_answer(

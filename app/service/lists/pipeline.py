@@ -1,6 +1,6 @@
 """Picks a page of items from the catalogue. `recommend.rank` does not come this way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from app.service.core import Service
 from app.service.event_loop import leave_event_loop
 from app.service.lists.eligibility import ineligible
 from app.service.lists.entries import ItemList, build_answer
+from app.service.lists.hints import why_empty
 from app.service.lists.options import MAX_LENGTH, ListOptions
 from app.service.lists.rotation import rotate
 from app.service.lists.scores import is_retrieved, score_candidates, score_items
@@ -32,11 +33,13 @@ def make_list(
     *,
     score: Score | None = None,
     rerank: Rerank | None = None,
+    types: Collection[str] = (),
 ) -> ItemList:
     """Score the eligible items, rerank the best, and build the answer from a page of those.
 
     Without `score`, `options.rank_by` decides the scores, and a large catalogue may be narrowed to
-    candidates first. Without `rerank`, only `diversity` reranks.
+    candidates first. Without `rerank`, only `diversity` reranks. `types` are those that `score`
+    counts, for the hint of an empty list.
     """
     if options.explore or options.diversity or options.metadata or options.rotate:
         leave_event_loop()
@@ -68,7 +71,7 @@ def make_list(
 
     shown += page.tolist()
     has_more = len(candidates) > count and len(shown) < MAX_LENGTH
-    return build_answer(
+    answer = build_answer(
         service,
         who,
         page,
@@ -77,6 +80,9 @@ def make_list(
         with_boosts=score is None and options.rank_by == "relevance",
         next_cursor=cursors.seal_items(shown) if has_more else None,
     )
+    if not shown and (hint := why_empty(service, who.serving, options, types)):
+        answer["hint"] = hint
+    return answer
 
 
 def _diversifier(who: Viewer, count: int, diversity: float) -> Rerank:

@@ -49,7 +49,7 @@ def trending(service: Service, options: ListOptions, types: Collection[str] = ()
             scores = score_items(who, options, size, service.clock())
         return np.where(counts[POPULARITY] > 0, scores, -np.inf)
 
-    answer = make_list(service, who, options, score=score if types else None)
+    answer = make_list(service, who, options, score=score if types else None, types=types)
     return explained(service, who, options, answer)
 
 
@@ -117,11 +117,17 @@ def together(
         counts = serving.item_state.together.counts(item, set(map(type_code, types)), size)
         return np.where(counts > 0, counts, np.float32(-np.inf))
 
-    return with_one_reason(options, _beside(service, serving, item, options, score), "together")
+    answer = _beside(service, serving, item, options, score, types)
+    return with_one_reason(options, answer, "together")
 
 
 def _beside(
-    service: Service, serving: ServingState, item: int, options: ListOptions, score: Score
+    service: Service,
+    serving: ServingState,
+    item: int,
+    options: ListOptions,
+    score: Score,
+    types: Collection[str] = (),
 ) -> ItemList:
     who = viewer(service, serving, None, None, options)._replace(seen=np.array([item]))
-    return make_list(service, who, options, score=score)
+    return make_list(service, who, options, score=score, types=types)
