@@ -4,12 +4,13 @@ Dask cannot recover data that was scattered to a worker that dies, but it can ru
 So nothing is scattered: all that a worker holds is the result of a task.
 """
 
+import asyncio
 import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError, wait
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, Self, TypeVar
 from uuid import uuid4
@@ -63,16 +64,21 @@ class Cluster:
 
     def result(self, future: Any, meanwhile: Callable[[], object] = lambda: None) -> Any:
         """Calls `meanwhile` at once, and then every second."""
+        meanwhile()
+        with _explained():
+            # Not by `future.result(timeout)`, which would start a long transfer again each time.
+            fetch = self._client.gather(future, asynchronous=True)
+            fetched = asyncio.run_coroutine_threadsafe(fetch, self._client.loop.asyncio_loop)
         alone_since = time.monotonic()
-        while True:
+        while not wait([fetched], _POLL_S).done:
             meanwhile()
             with _explained():
-                with suppress(TimeoutError):
-                    return future.result(timeout=_POLL_S)
                 if self._client.nthreads():
                     alone_since = time.monotonic()
             if time.monotonic() - alone_since > _WAIT_FOR_WORKERS_S:
                 raise UnavailableError("the Dask cluster has no workers")
+        with _explained():
+            return fetched.result()
 
     def map(
         self, tasks: Iterable[Callable[[], T]], meanwhile: Callable[[], object] = lambda: None

@@ -68,7 +68,7 @@ def losing_workers_in_a_fit(dask):
 
 def exported(api):
     pieces = list_export.export_lists(api.service, ListOptions(), "csv")
-    return b"".join(lines for _, lines in pieces)
+    return b"".join(piece.lines for piece in pieces)
 
 
 def train(api, watch=lambda job: None):
@@ -153,6 +153,21 @@ def test_sqlite_trains_alike_and_a_lost_scheduler_fails_the_job(sqlite_url, star
     assert job.reason.startswith("the Dask cluster")
     assert job.model_version == 2
     assert parts_left(api) == 0
+
+
+def test_a_result_that_takes_many_polls_to_arrive_is_sent_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_POLL_S", 0.002)
+    polls = count()
+
+    def give_up_at_last():
+        assert next(polls) < 5000
+
+    with (
+        dask_cluster(tmp_path, 1, environment()) as dask,
+        closing(cluster.Cluster.at(dask.address)) as workers,
+    ):
+        assert workers.result(workers.submit(np.ones, 10**7), give_up_at_last).sum() == 10**7
+    assert "CommClosedError" not in (tmp_path / "dask.log").read_text()
 
 
 def test_an_unreachable_scheduler_fails_the_job_and_says_so(start, sqlite_url, monkeypatch):
