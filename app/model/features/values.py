@@ -78,7 +78,8 @@ def rows_or_zeros(array: Array, items: Ints) -> Array:
     [2.0, 0.0]
     """
     with suppress(IndexError):
-        return np.asarray(array[items])
+        # `take` is the quicker, but would first copy an array that is not stored by rows.
+        return np.asarray(array.take(items, 0) if array.flags.c_contiguous else array[items])
     if not len(array):
         return np.zeros((len(items), *array.shape[1:]), array.dtype)
     is_past = items >= len(array)

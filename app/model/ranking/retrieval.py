@@ -28,6 +28,7 @@ _NEWEST_HEIRS = 5000
 """In the first stage, only so many new items inherit the user's part of their donors' scores."""
 _STRIDE = 61
 """A prime, so that a sample is not in step with a pattern in the items' numbers."""
+_BLOCK = 64
 
 
 class Retrieval:
@@ -57,9 +58,10 @@ class Retrieval:
         scores = matrix.part(_naming_items, heirs=_NEWEST_HEIRS).scores(weights)[: len(left_out)]
         boosted, log_boosts = boosts
         scores[boosted[boosted < len(scores)]] += log_boosts[boosted < len(scores)]
-        _add_unless(self._shared_scores(), left_out, scores)
-        shortlist = _about_the_highest(scores, SHORTLIST + 2 * wanted)
-        scores = scores[shortlist] + matrix.part(_remaining, heirs=0).scores_at(shortlist, weights)
+        shared, left_out = self._shared_scores()[: len(scores)], left_out[: len(scores)]
+        shortlist = _about_the_highest(scores, shared, left_out, SHORTLIST + 2 * wanted)
+        scores = scores[shortlist] + shared[shortlist]
+        scores += matrix.part(_remaining, heirs=0).scores_at(shortlist, weights)
         return shortlist[_highest(scores, CANDIDATES + 2 * wanted)]
 
     def _shared_scores(self) -> Floats32:
@@ -94,13 +96,20 @@ def _remaining(term: Values) -> Values | None:
     return None if isinstance(term, PerItem | Sparse | Query) else term
 
 
-def _about_the_highest(scores: Floats32, count: int) -> Ints:
-    """At least half of `count`, if so many are finite. A sample says where the best begin."""
-    sample = scores[::_STRIDE]
+def _about_the_highest(own: Floats32, shared: Floats32, left_out: Mask, count: int) -> Ints:
+    """By the sum of the two scores: at least half of `count`, if so many are not left out.
+
+    A sample says where the best begin.
+    """
+
+    def totals(stride: int) -> Floats32:
+        return np.where(left_out[::stride], np.float32(-np.inf), own[::stride] + shared[::stride])
+
+    sample = totals(_STRIDE)
     place = -min(count // _STRIDE + 1, len(sample))
     floor = np.partition(sample, place)[place]
-    found = np.flatnonzero(scores > floor)
-    return found if 2 * len(found) >= count or floor == -np.inf else _highest(scores, count)
+    found = _above(floor, own, shared, left_out)
+    return found if 2 * len(found) >= count or floor == -np.inf else _highest(totals(1), count)
 
 
 def _highest(scores: Floats32, count: int) -> Ints:
@@ -109,8 +118,21 @@ def _highest(scores: Floats32, count: int) -> Ints:
 
 
 @kernel
-def _add_unless(values: Floats32, left_out: Mask, scores: Floats32) -> None:
-    """`scores = np.where(left_out, -np.inf, scores + values)`, in one pass."""
-    for n in range(min(len(scores), len(values))):
-        total = scores[n] + values[n]
-        scores[n] = np.float32(-np.inf) if left_out[n] else total
+def _above(floor: float, own: Floats32, shared: Floats32, left_out: Mask) -> Ints:
+    """The items whose sum is above the floor, in one pass that writes little.
+
+    >>> own, shared, luck = np.random.default_rng(0).random((3, 999), np.float32)
+    >>> found = _above(np.float32(1.7), own, shared, luck < 0.3)
+    >>> np.array_equal(found, np.flatnonzero((own + shared > 1.7) & ~(luck < 0.3)))
+    True
+    """
+    found, count = np.empty(len(own), np.int32), 0
+    for start in range(0, len(own), _BLOCK):
+        block, passing = range(np.uint64(start), np.uint64(min(start + _BLOCK, len(own)))), False
+        for n in block:  # this loop vectorises, and in most blocks the next is not needed
+            passing |= own[n] + shared[n] > floor
+        if passing:
+            for n in block:
+                found[count] = n
+                count += (own[n] + shared[n] > floor) & ~left_out[n]
+    return found[:count].astype(np.int64)

@@ -11,14 +11,18 @@ _GROUPS_A_PLACE = 16
 """With so many groups for each place in the top, few of the best items share a group."""
 
 
-def top(scores: Array, count: int, ids: Sequence[str]) -> tuple[Ints, Floats]:
+def top(
+    scores: Array, count: int, ids: Sequence[str], among: Ints | None = None
+) -> tuple[Ints, Floats]:
     """The best items and their scores, best first. Ties break by id; minus infinity is out.
+
+    `among` names the items that the scores are of, if not of all.
 
     >>> top(np.array([1.0, -np.inf, 2.0, 1.0]), 9, ["z", "y", "x", "w"])[0].tolist()
     [2, 3, 0]
     """
     items = (scores > _floor(scores, count) - 2 * 10.0 ** -_decimals(scores)).nonzero()[0]
-    values = rounded(scores[items])
+    values, items = rounded(scores[items]), items if among is None else among[items]
     names = map(ids.__getitem__, items.tolist())
     keys = zip((-values).tolist(), names, range(len(items)), strict=True)
     best = sorted(keys)[:count] if len(items) < 10 * count else heapq.nsmallest(count, keys)

@@ -53,11 +53,10 @@ def make_list(
 
     if score is None and is_retrieved(who, options):
         items, scores = score_candidates(who, options, left_out, wanted, service.clock())
-        ids = [index.ids[item] for item in items.tolist()]
         if options.rotate:
-            rotate(service, who, options, scores, {item_id: n for n, item_id in enumerate(ids)})
-        best, values = top(scores, wanted, ids)
-        candidates = items[best]
+            places = {index.ids[item]: n for n, item in enumerate(items.tolist())}
+            rotate(service, who, options, scores, places)
+        candidates, values = top(scores, wanted, index.ids, among=items)
     else:
         scores = score(size) if score else score_items(who, options, size, service.clock())
         rotate(service, who, options, scores, index.numbers)
