@@ -7,15 +7,19 @@ Run it for each release that changes a stored format. Never rewrite an earlier r
 
 import gzip
 import json
+import math
 import sqlite3
 from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 from app.domain.values import SECOND_US
-from app.training import trainer
-from tests.client import Client
+from app.model.interest import fit as interest_fit
+from app.service.state.checkpoints import MIN_EVENTS
+from app.training import learn, trainer
+from tests.client import Client, ids
 from tests.logs import DAY, START, event, two_camps
 
 FOLDER = Path(__file__).with_name("releases")
@@ -31,13 +35,17 @@ def fill(api):
     api.tell(two_camps(users=30))
     items = [{"item_id": f"r{n}", "title": f"Red {n}", "categories": ["red"]} for n in range(15)]
     api.call("POST", "/v1/items/batch", {"items": items})
+    api.call("PUT", "/v1/admin/event-types/vote", {"value": 3})
     api.retrain()
     list(trainer.chores(api.service))
     api.tell(
         event("ü/7", f"b{n}", 5, START + 31 * DAY + n, type="vote", weight=2, event_id=f"e{n}")
         for n in range(4)
     )
-    assert api.retrain()["model_version"] == 2
+    anyway = {"FEWEST_TARGETS": 0, "PILOT_GAIN": -math.inf, "USEFUL_GAIN": -math.inf}
+    with patch.multiple(interest_fit, **anyway), patch.object(learn, "TOP_UP_SHARE", 0):
+        assert api.retrain()["model_version"] == 2
+    assert api.service.follower.catch_up().model.ranker.items.interest.is_trained
     api.tell(event(user, "r3", None, START + 32 * DAY, type="view") for user in ("red0", "ü/7"))
     api.tell(event("late", item, 4.5, START + 33 * DAY) for item in ("b1", "unseen"))
     api.call("PUT", "/v1/items/new", {"categories": ["red"], "metadata": {"year": 2023}})
@@ -45,6 +53,17 @@ def fill(api):
     api.call("PATCH", "/v1/items/b3", {"available": False})
     api.call("DELETE", "/v1/items/b4")
     api.call("DELETE", "/v1/users/blue1")
+    api.call("PATCH", "/v1/items/r5", {"published_at": START + 45 * DAY})
+    api.call("PATCH", "/v1/items/r6", {"available_until": START + 39 * DAY})
+    api.tell(event("heavy", f"b{n % 3 + 5}", None, START + n * 600) for n in range(2 * MIN_EVENTS))
+    assert api.count_rows("checkpoints") == 1
+    variants = {"old": {"share": 0.5, "options": {"personal": False}}, "new": {"share": 0.5}}
+    api.call("PUT", "/v1/admin/experiments/home", {"variants": variants})
+    for user in ("red1", "blue0", "late"):
+        shown = api.read("users", user, "recommendations", experiment="home")
+        where = {"list_id": shown["list_id"], "placement": "home", "timestamp": START + 34 * DAY}
+        api.show({"user_id": user, "item_ids": ids(shown), **where})
+    api.rate("late", ids(shown)[1], None, START + 34 * DAY + 60, type="view")
 
 
 def answers(api):
@@ -59,6 +78,11 @@ def answers(api):
         "states": [api.read("users", user) for user in _USERS],
         "lists": [api.read("users", user, "recommendations")["items"] for user in _USERS],
         "predictions": [api.predict(user, item) for user in _USERS for item in items],
+        "event_types": api.read("admin", "event-types"),
+        "outcomes": api.read("admin", "outcomes"),
+        "experiments": api.read("admin", "experiments"),
+        "rotated": api.read("users", "red1", "recommendations", rotate=1, experiment="home"),
+        "together": api.read("items", "r1", "together")["items"],
     }
 
 
