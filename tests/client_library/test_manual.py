@@ -94,10 +94,13 @@ def test_the_recipes_give_their_lists(server, catalogue):
         shown = {
             each["placement"]: each["impressions"] for each in client.get_outcomes()["placements"]
         }
+        stocked = [client.get_item(sku) for sku in ("P010", "P011", "P012")]
+    assert [item["available"] for item in stocked] == [False, True, False]
+    assert stocked[1] == catalogue["P011"] | {"metadata": {"Price": 19.9, "Stock": 8}}
     mails = names["mails"]
     assert shown == {"home": 601, "best sellers": 1, "feed": 2, "mail": len(mails), "search": 1}
     assert len({*ids(names["for_you"]), *ids(names["best_sellers"])}) == 12
-    for name in ("alternatives", "bought_together"):
+    for name in ("related", "bought_together"):
         assert catalogue[names[name]["items"][0]["item_id"]]["categories"] == ["Tea"]
     assert dearest(ids(names["add_ons"]["items"]), catalogue) < 20
     assert set(ids(names["again"]["items"])) == names["bought"] >= set(names["cart"])
@@ -111,4 +114,8 @@ def test_the_clients_page_runs(server, catalogue):
     names = follow("client.md", server)
     assert (len(names["titles"]), len(names["teapots"]), len(names["sent"])) == (5, 5, 1)
     assert ids(names["history"]) == ["P003"]
-    assert [len(page["items"]) for page in names["pages"]] == [40, 40, 19]
+    assert [len(page["items"]) for page in names["pages"]] == [
+        40,
+        40,
+        17,
+    ]  # less one seen, two hidden
