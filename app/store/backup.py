@@ -21,7 +21,7 @@ import orjson
 from sqlalchemy import Connection, MetaData, Table, func, select
 
 from app.domain.errors import InvalidInputError, SetupError
-from app.store import migrate, tables
+from app.store import migrate, planner, tables
 from app.store.database import Database
 
 _KIND = "driftrec backup"
@@ -82,6 +82,7 @@ def restore(database: Database, path: Path) -> Counter[str]:
         if missing or expected != counts.total():
             raise _damaged(path, "some of its rows are missing")
         migrate.upgrade(connection)
+    planner.after_loading(database, counts.total())
     return counts
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from app.files.options import ReadOptions
 from app.service.admin import transfer
+from app.store import planner
 from app.training import trainer
 from tests.logs import START, event, two_camps
 from tests.states import assert_same_state, assert_states_are_replays
@@ -169,3 +170,12 @@ def test_impressions_import_whole_and_once_and_match_those_that_were_posted(api)
     assert upload(api, content, "import-impressions", dry_run=True).json()["rows"] == 2
     reports = [upload(api, content, "import-impressions").json() for _ in range(2)]
     assert [(each["recorded"], each["duplicate"]) for each in reports] == [(1, 1), (0, 2)]
+
+
+def test_a_large_import_gives_postgres_its_statistics(start, postgres_url, monkeypatch):
+    monkeypatch.setattr(planner, "_MANY_ROWS", 40)
+    api = start(postgres_url)
+    upload(api, as_csv(event(f"u{n}", "a", 1, START) for n in range(40)))
+    with api.service.database.engine.connect() as connection:
+        counted = "SELECT reltuples FROM pg_class WHERE oid = 'events'::regclass"
+        assert connection.exec_driver_sql(counted).scalar() == 40

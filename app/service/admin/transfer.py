@@ -33,7 +33,7 @@ from app.service.core import Service
 from app.service.events.impressions import record_impressions
 from app.service.events.record import Submission, lock_and_classify
 from app.service.events.revise import revise_lazily
-from app.store import events, items, users
+from app.store import events, items, planner, users
 from app.store.database import Transaction
 
 Progress = Callable[[str, float], None]
@@ -109,6 +109,7 @@ def import_events(
                     numbers |= items.numbers(commit.tx, item_ids.difference(numbers))
             counts.update(statuses)
             progress("storing", counts.total() / checked.count)
+        planner.after_loading(service.database, counts["recorded"])
         return EventsReport(
             **_with_untitled(service, _report(checked, dry_run)),
             recorded=counts["recorded"],
@@ -146,6 +147,7 @@ def import_impressions(
         for chunk in () if dry_run else checked.chunks():
             counts.update(record_impressions(service, chunk, now_us))
             progress("storing", counts.total() / checked.count)
+        planner.after_loading(service.database, counts["recorded"])
         return ImpressionsReport(
             **_report(checked, dry_run), recorded=counts["recorded"], duplicate=counts["duplicate"]
         )
