@@ -119,7 +119,9 @@ def take_snapshot(
             progress(float(counts.statistics.item_events.sum()) / total)
         catalogue = _catalogue(tx, size)
         values = {type_code(name): value for name, value in event_types.values(tx).items()}
-    return counts and Overview(cursor, changes, *counts, recent_from_us, catalogue, values)
+    if counts is None:
+        return None
+    return Overview(cursor, changes, *counts, recent_from_us, catalogue, values)
 
 
 def _read_part(

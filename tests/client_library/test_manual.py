@@ -114,8 +114,5 @@ def test_the_clients_page_runs(server, catalogue):
     names = follow("client.md", server)
     assert (len(names["titles"]), len(names["teapots"]), len(names["sent"])) == (5, 5, 1)
     assert ids(names["history"]) == ["P003"]
-    assert [len(page["items"]) for page in names["pages"]] == [
-        40,
-        40,
-        17,
-    ]  # less one seen, two hidden
+    sizes = [len(page["items"]) for page in names["pages"]]
+    assert sizes == [40, 40, 17]  # less one seen, two hidden

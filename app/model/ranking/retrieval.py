@@ -29,6 +29,7 @@ _NEWEST_HEIRS = 5000
 _STRIDE = 61
 """A prime, so that a sample is not in step with a pattern in the items' numbers."""
 _BLOCK = 64
+"""Items that are tested together for any score above the floor."""
 
 
 class Retrieval:

@@ -200,8 +200,10 @@ def _copy_snapshot(
 
 def _with_untitled(service: Service, report: Report) -> Report:
     """In a catalogue with titles, an item without one is often no product, but postage or a fee."""
+    if report["dry_run"]:
+        return report
     with service.database.read() as tx:
-        item_ids = [] if report["dry_run"] else items.untitled(tx, limit=_UNTITLED_NAMED + 1)
+        item_ids = items.untitled(tx, limit=_UNTITLED_NAMED + 1)
     if item_ids:
         named = ", ".join(map(show, item_ids[:_UNTITLED_NAMED]))
         more = " and others" if len(item_ids) > _UNTITLED_NAMED else ""

@@ -36,21 +36,22 @@ def _of_filter(service: Service, serving: ServingState, expression: Expression) 
     if serving.item_filter.passes(expression, service.database, service.clock()).any():
         return None
     kinds = serving.item_filter.kinds(expression.fields, service.database)
-    facts = [
-        f"{field} is {' or '.join(sorted(kind.name.lower() for kind in found))}"
-        if (found := kinds[field] - {Kind.MISSING})
-        else f"no item has {field}{_other_key(service, serving, field)}"
-        for field in sorted(kinds, key=str)
-    ]
+    present = {field: found - {Kind.MISSING} for field, found in kinds.items()}
+    keys = set[str]() if all(present.values()) else _metadata_keys(service, serving)
+    facts = [_fact(field, present[field], keys) for field in sorted(present, key=str)]
     return "; ".join(["no item passes the filter", *facts])
 
 
-def _other_key(service: Service, serving: ServingState, field: Field) -> str:
-    if field.root != "metadata":
-        return ""
+def _fact(field: Field, kinds: set[Kind], keys: set[str]) -> str:
+    if kinds:
+        return f"{field} is {' or '.join(sorted(kind.name.lower() for kind in kinds))}"
+    is_unknown_key = field.root == "metadata" and field.path[0] not in keys
+    return f"no item has {field}{_suggestion(str(field.path[0]), keys) if is_unknown_key else ''}"
+
+
+def _metadata_keys(service: Service, serving: ServingState) -> set[str]:
     with service.database.read() as tx:
-        keys = {key for each in items.metadata_of(tx, _sample(serving)) for key in each}
-    return "" if field.path[0] in keys else _suggestion(str(field.path[0]), keys)
+        return {key for each in items.metadata_of(tx, _sample(serving)) for key in each}
 
 
 def _sample(serving: ServingState) -> list[int]:
