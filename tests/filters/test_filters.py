@@ -75,6 +75,13 @@ def test_the_documented_examples_choose_what_they_say(shop):
     assert shop.get("/v1/trending?filter=price < 50").json()["detail"][:50] in page
 
 
+def test_a_code_or_a_quantity_is_not_read_as_a_price(start, sqlite_url):
+    api = start(sqlite_url)
+    prices = ["USD 12", "12 SEK", "R$12", "12,00 zł", "SKU12", "ABC-12", "12 PCS", "12 LBS"]
+    stock(api, **{f"p{n}": {"metadata": {"price": text}} for n, text in enumerate(prices)})
+    assert passing(api, "double(metadata.price) < 50") == "p0 p1 p2 p3"
+
+
 def test_every_list_is_full_of_items_that_pass(api):
     api.tell(two_camps())
     api.retrain()

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 from app.domain.errors import InvalidInputError
 from app.domain.values import DAY_US, SECOND_US, parse_time
-from app.files.values.numbers import readings
+from app.service.filters.prices import read_price
 
 MAX_TIME_US = 3_652_500 * DAY_US
 """CEL's longest duration, 10,000 years. Two times within it add up without overflow."""
@@ -24,8 +24,6 @@ _UNITS_US = {
 }
 _DURATION_PART = re.compile(rf"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)({'|'.join(_UNITS_US)})")
 _DURATION = re.compile(rf"[+-]?(?:0|(?:{_DURATION_PART.pattern})+)")
-_SIGN = r"(?:[A-Z]{0,2}[$£¥₠-₿]|[A-Z]{3}|kr\.?|zł|Kč)"
-_CURRENCY = re.compile(rf"^{_SIGN}|{_SIGN}$")
 
 MISSING = object()
 """The value of a field that an item does not have."""
@@ -91,17 +89,16 @@ def to_duration(value: object) -> Duration:
 def to_double(value: object) -> float:
     """From a number, or from one written as text, which may be a price.
 
-    >>> [to_double(text) for text in ("1.249", "$1,249.50", "44,99 €", "1.249 EUR")]
-    [1.249, 1249.5, 44.99, 1249.0]
+    >>> to_double("1.249"), to_double("1.249 EUR")
+    (1.249, 1249.0)
     """
-    number = math.nan
+    number: float | None = None
     if type(value) in (int, float, str):
         try:
             number = float(str(value))
-        except ValueError:  # in a price, three digits after the only mark are thousands
-            found = readings(_CURRENCY.sub("", str(value).strip(), count=1))
-            number = max(found.values(), key=abs, default=math.nan)
-    if not math.isfinite(number):
+        except ValueError:
+            number = read_price(str(value))
+    if number is None or not math.isfinite(number):
         raise InvalidInputError("must be a finite number")
     return number
 
