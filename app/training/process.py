@@ -59,9 +59,9 @@ def supervised_trainer(settings: Settings) -> Iterator[None]:
             _log.info("the trainer runs as process %s", child.pid)
             while child.is_alive() and not stopping.is_set():
                 child.join(0.1)
-            if not stopping.is_set():
+            # A SIGTERM to the whole group, as systemd sends, ends the child before the server.
+            if not stopping.wait(_RESTART_S):
                 _log.error("the trainer ended with status %s; starting it again", child.exitcode)
-                stopping.wait(_RESTART_S)
             child.terminate()
             child.join(_GRACE_S)
             child.kill()

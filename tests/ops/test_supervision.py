@@ -56,6 +56,17 @@ def test_serve_restarts_its_trainer_and_leaves_no_orphan_when_killed(launch):
     eventually(lambda: not any(map(is_alive, family)))
 
 
+def test_sigterm_to_the_server_and_its_trainer_at_once_logs_no_error(launch):
+    server = launch(Server)
+    server.wait_until_ready()
+    trainer = trainer_of(server, 0)
+    trainer.terminate()
+    eventually(lambda: not is_alive(trainer))
+    server.process.terminate()
+    assert server.process.wait(60) == 0
+    assert "starting it again" not in server.log
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_sigterm_answers_the_request_under_way_and_takes_no_other(launch, sqlite_url, workers):
     server = launch(Server, "--workers", workers, database_url=sqlite_url)
