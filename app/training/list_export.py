@@ -5,6 +5,7 @@ import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from app.orphans import end_with_parent
 from app.service.core import Service
 from app.service.filters.parse import parse
 from app.service.lists import recommend
+from app.service.lists.entries import ItemList
 from app.service.lists.options import ListOptions
 from app.service.state.readers import current_users, rows_read_ahead
 from app.settings import Settings
@@ -89,7 +91,7 @@ def _write(service: Service, user_ids: list[str], options: ListOptions, format: 
     serving = service.follower.catch_up()
     before = rows_read_ahead.set({**current_users(service, serving, user_ids)})
     try:
-        answers = [recommend.for_user(service, user_id, options) for user_id in user_ids]
+        answers = list(_answers(service, user_ids, options))
     finally:
         rows_read_ahead.reset(before)
     rows: Iterable[dict[str, Any]] = (
@@ -100,6 +102,13 @@ def _write(service: Service, user_ids: list[str], options: ListOptions, format: 
     hints = [answer.get("hint") for answer in answers if not answer["items"]]
     lines = write_rows(_columns(options), rows, format)
     return Piece(lines, len(user_ids), len(hints), next(filter(None, hints), None))
+
+
+def _answers(service: Service, user_ids: list[str], options: ListOptions) -> Iterator[ItemList]:
+    for user_id in user_ids:
+        yield (answer := recommend.for_user(service, user_id, options))
+        if "hint" in answer:  # only the first is reported
+            options = replace(options, hint=False)
 
 
 def _on_worker(url: SecretStr, user_ids: list[str], options: ListOptions, format: Format) -> Piece:

@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import math
+from unittest.mock import Mock
 
 import pytest
 from typer.testing import CliRunner
@@ -8,6 +10,7 @@ from typer.testing import CliRunner
 from app.cli import cli
 from app.domain.errors import InvalidInputError
 from app.files.values.ids import unprotect
+from app.service.lists import pipeline
 from app.training import list_export
 from tests.logs import DAY, START, event, two_camps
 from tests.shop import stock, train
@@ -115,11 +118,13 @@ def test_several_processes_write_the_same_file(site, tmp_path, monkeypatch):
     assert (tmp_path / "lists.csv").read_text() == alone
 
 
-def test_it_says_how_many_lists_are_empty_and_why(site):
+def test_it_says_how_many_lists_are_empty_and_looks_for_the_reason_once_a_part(site, monkeypatch):
+    monkeypatch.setattr(pipeline, "why_empty", looked := Mock(wraps=pipeline.why_empty))
     said = CliRunner().invoke(cli, ["export-lists", "--filter", "metadata.Price < 5"]).stderr
     count = len(site.read("users", limit=1000)["users"])
     assert f"{count} of them are empty" in said
     assert "no item has metadata.Price (did you mean 'price'?)" in said
+    assert looked.call_count == math.ceil(count / list_export._PART_USERS) < count
 
 
 @pytest.mark.parametrize("command", ["export", "export-items", "export-lists"])

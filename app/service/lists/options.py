@@ -44,6 +44,8 @@ class ListOptions:
     personal: bool = True
     experiment: str | None = None
     assignment: Assignment | None = None
+    hint: bool = True
+    """Whether an empty list looks for the reason, which may read the database."""
 
 
 def option_fields(given: Mapping[str, Any]) -> dict[str, Any]:

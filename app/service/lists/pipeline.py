@@ -79,7 +79,7 @@ def make_list(
         with_boosts=score is None and options.rank_by == "relevance",
         next_cursor=cursors.seal_items(shown) if has_more else None,
     )
-    if not shown and (hint := why_empty(service, who.serving, options, types)):
+    if not shown and options.hint and (hint := why_empty(service, who.serving, options, types)):
         answer["hint"] = hint
     return answer
 
