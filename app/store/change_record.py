@@ -1,5 +1,6 @@
 """What one commit posts to the feed, and how that is stored."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -75,3 +76,16 @@ class ChangeRecord(NamedTuple):
         rating, weight, sign, value, precision = columns[2:].view(np.float64)
         events = Events.of(columns[0], columns[1], rating, weight)
         return cls(events, sign, Votes.first(events.size), Evidence(value, precision), words[end:])
+
+
+def joinable_runs(records: Iterable[ChangeRecord]) -> list[list[ChangeRecord]]:
+    """Splits them where events with partners meet those without: an import's, or format 1's."""
+    runs: list[list[ChangeRecord]] = [[]]
+    width = None
+    for record in records:
+        if record.events.size:
+            before, width = width, record.votes.partners.shape[1]
+            if before not in (None, width):
+                runs.append([])
+        runs[-1].append(record)
+    return runs

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import delete, func, select, update
 
-from app.store.change_record import ChangeRecord
+from app.store.change_record import ChangeRecord, joinable_runs
 from app.store.database import Transaction
 from app.store.insert import Insert
 from app.store.query import Query, given
@@ -119,9 +119,10 @@ def read(tx: Transaction, start: Cursor, end: Cursor) -> Iterator[Posted]:
             rows = tx.all(_READ, lane=lane, first=first, last=last)
             if len(rows) != last - first + 1:
                 raise PrunedError
-            yield Posted(
-                lane, last, ChangeRecord.join([ChangeRecord.from_bytes(data) for (data,) in rows])
-            )
+            position = first - 1
+            for run in joinable_runs(ChangeRecord.from_bytes(data) for (data,) in rows):
+                position += len(run)
+                yield Posted(lane, position, ChangeRecord.join(run))
 
 
 def prune_some(tx: Transaction, up_to: Cursor) -> bool:

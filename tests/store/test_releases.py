@@ -69,3 +69,9 @@ def test_its_models_can_be_rolled_back_to_and_trained_from(api):
     assert api.predict("red0", "r1")["rating"] > api.predict("red0", "b1")["rating"] + 1
     assert api.retrain()["model_version"] == 3
     assert api.read("admin", "models", 3)["warm_start"]
+
+
+def test_it_opens_again_with_new_events_after_the_old(api, tmp_path):
+    api.rate("red0", "b7", 5, START + 35 * DAY)
+    with open_release(tmp_path / "old.db") as restarted:
+        assert_holds(answers(restarted), answers(api))
