@@ -98,12 +98,15 @@ class Predictor:
         return start[:-1]
 
     def inherit(self, items: Ints, donors: Donors) -> Floats:
-        """Start items that training never saw from their donors, if any. Returns their factors."""
+        """Start items that training never saw from their donors, or else from the prior.
+
+        Returns the factors of those that have donors.
+        """
         means = self._model.items.means
         means[items] = means[-1]
         means[donors.items] = donors.blend(means)
         self._track(items)
-        return means[items, :-1]
+        return means[donors.items, :-1]
 
     def _track(self, items: Ints) -> None:
         if self._model.is_trained:

@@ -8,6 +8,7 @@ import numpy as np
 from app.domain.items import Item
 from app.model.arrays import Ints, with_room
 from app.model.content.terms import ItemTerms
+from app.model.features.values import rows_or_zeros
 from app.model.histogram import RunningScale
 from app.model.items.state import ItemState
 from app.model.ranking.retrieval import Retrieval
@@ -129,12 +130,18 @@ class ServingState:
         return self.item_state.set_content(numbers, terms)
 
     def _start_from_donors(self, changed: Ints) -> None:
-        """Give items that training never saw the factors and bias of similar ones (`Donors`)."""
+        """Give items that training never saw the factors and bias of similar ones (`Donors`).
+
+        `changed` must be in order.
+        """
         orphans = changed[~self.model.statistics.has_seen(changed)]
         if len(orphans):
             donors = self.item_state.donors
             found = donors.take(np.isin(donors.items, orphans))
-            self.item_state.rating_terms[orphans, :-1] = self.predictor.inherit(orphans, found)
+            # Those without donors go back to the factors that they have after a restart.
+            factors = rows_or_zeros(self.model.ratings.items.means[:-1, :-1], orphans)
+            factors[np.isin(orphans, found.items)] = self.predictor.inherit(orphans, found)
+            self.item_state.rating_terms[orphans, :-1] = factors
             self._copy_biases(orphans)
 
     def _start_from_categories(self, categories: set[str], changed: list[int]) -> None:
