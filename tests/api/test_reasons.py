@@ -1,5 +1,8 @@
 import pytest
 
+from app.model.features.registry import FEATURES
+from app.model.ranking.segments import SEGMENTS
+from app.model.ranking.weights import Weights
 from app.service.lists import influence
 from tests import shop
 from tests.client import Client, ids, path
@@ -124,3 +127,13 @@ def test_before_any_training_and_after_a_deletion(api):
     api.call("DELETE", path("items", "tea1"))
     assert "tea1" not in {item for entry in explain(api, "ann", k=50) for item in named(entry)}
     assert ids(api.call("POST", "/v1/recommendations", {"events": [], "explain": True}))
+
+
+def test_an_only_item_is_named_whatever_the_level_of_an_unknown_users_scores(store, monkeypatch):
+    matrix = store.service.serving.model.ranker.weights.matrix
+    raised = matrix.copy()
+    raised[SEGMENTS.index("unknown"), [each.name for each in FEATURES].index("age")] += 20
+    monkeypatch.setattr(Weights, "matrix", property(lambda _: raised))
+    body = {"events": [{"item_id": "tea1"}], "explain": True, "k": 3}
+    entries = store.call("POST", "/v1/recommendations", body)["items"]
+    assert [(entry["reason"], named(entry)) for entry in entries] == [("similar", ["tea1"])] * 3

@@ -44,7 +44,7 @@ def most_influential(
     log, items = own.log.latest(REPLAYED_EVENTS), np.concatenate([page, reference])
     logs = [log, *(log.where(log.events.item != item) for item in tried)]
     viewers = [_replayed(who, each) for each in logs]
-    scores = np.array([_scores(viewer, items, options) for viewer in viewers])
+    scores = np.array([_scores(viewer, items, options, whole=who) for viewer in viewers])
     drops = scores[0] - scores[1:]
     # What lifts all items alike puts none of them in the list.
     influence = drops - np.median(drops[:, len(page) :], axis=1, keepdims=True)
@@ -83,9 +83,11 @@ def _replayed(who: Viewer, log: Log) -> Viewer:
     return who._replace(state=UserState(project(model.ratings, belief, who.at_us), history))
 
 
-def _scores(who: Viewer, items: Ints, options: ListOptions) -> Floats:
+def _scores(who: Viewer, items: Ints, options: ListOptions, *, whole: Viewer) -> Floats:
     """The part of these items' scores that depends on the user's events."""
     if options.rank_by == "rating":
         return who.serving.predictor.order_scores(who.state.belief, int(items.max()) + 1)[items]
     context = who.context(repeat=options.repeat)
-    return who.serving.model.ranker.weights.of_user(context) @ FeatureMatrix(context).at(items)
+    # An unknown user has other weights, which put all scores on another level.
+    weighed_as = context if len(context.recent) else whole.context(repeat=options.repeat)
+    return who.serving.model.ranker.weights.of_user(weighed_as) @ FeatureMatrix(context).at(items)
