@@ -23,7 +23,7 @@ EVENT_OPTIONS = {
     "weight_column": f"The weight: {_COLUMN}",
     "event_id_column": f"The event's id: {_COLUMN}",
     "as_type": "Give every event this type, such as purchase for a file of orders.",
-    "exclude_type": "Leave out the events of this type. Repeatable.",
+    "exclude_type": "Leave out the events of this type, in upper or lower case. Repeatable.",
     "rating_type": "Only events of this type have a rating. Repeatable.",
     "unrated": "The number that stands for no rating, such as 0.",
     **_FORMAT_HELP,

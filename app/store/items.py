@@ -48,12 +48,9 @@ _BRIEF_PAGE = Query(
     _WITHOUT_METADATA.where(_c.number > given("after")).order_by(_c.number).limit(_LOAD_PAGE)
 )
 _ONE_TITLED = Query(select(_c.number).where(_c.title.is_not(None)).limit(1))
-_UNTITLED = Query(
-    select(_c.item_id)
-    .where(_c.title.is_(None), _c.available, ~_c.deleted)
-    .order_by(_c.number)
-    .limit(given("limit"))
-)
+_IS_UNTITLED = _c.title.is_(None) & _c.available & ~_c.deleted
+_UNTITLED = Query(select(_c.item_id).where(_IS_UNTITLED).order_by(_c.number).limit(given("limit")))
+_TITLED_OR_UNLISTED = Query(select(_c.item_id).where(among(_c.item_id, "ids"), ~_IS_UNTITLED))
 _PAGE_ROWS = (
     select(*_COLUMNS)
     .where(~_c.deleted, _c.item_id > given("after"))
@@ -118,6 +115,14 @@ def all_without_metadata(tx: Transaction) -> Iterator[list[Item]]:
 def untitled(tx: Transaction, *, limit: int) -> list[str]:
     """The first available items without a title. There are none if no item has one."""
     return [row[0] for row in tx.all(_UNTITLED, limit=limit)] if tx.all(_ONE_TITLED) else []
+
+
+def untitled_among(tx: Transaction, item_ids: Sequence[str]) -> list[str]:
+    """Those of these that `untitled` would give, once they all exist."""
+    if not tx.all(_ONE_TITLED):
+        return []
+    fine = {row[0] for row in tx.all(_TITLED_OR_UNLISTED, ids=list(item_ids))}
+    return [item_id for item_id in item_ids if item_id not in fine]
 
 
 def metadata_of(tx: Transaction, item_numbers: list[int]) -> Iterator[dict[str, Any]]:

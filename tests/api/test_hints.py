@@ -57,8 +57,12 @@ def test_a_filter_in_another_language_gets_the_remedy(start, sqlite_url, wrong, 
 
 def test_an_import_names_the_items_that_the_catalogue_lacks(api):
     orders = "user,item\nann,a\nann,SHIP\n"
+    assert "hint" not in upload(api, orders, dry_run=True).json()
     assert "hint" not in upload(api, orders).json()
     assert "no title: 'SHIP'." in upload(api, "id,title\na,Leash\n", "import-items").json()["hint"]
     assert "no title: 'SHIP'." in upload(api, orders).json()["hint"]
+    tried = upload(api, orders + "ann,FEE\n", dry_run=True).json()
+    assert "no title: 'SHIP', 'FEE'." in tried["hint"]
     api.call("DELETE", "/v1/items/SHIP")
+    assert "hint" not in upload(api, orders, dry_run=True).json()
     assert "hint" not in upload(api, orders).json()

@@ -191,3 +191,10 @@ def test_a_file_of_orders_can_be_given_one_type():
     assert kept == events("user,item,type\nann,a,purchase\nbob,a,purchase\n")
     with pytest.raises(InvalidInputError, match="--as-type must"):
         events(orders, as_type="")
+
+
+def test_the_report_names_the_statuses_that_become_one_type():
+    orders = "user,item,Status\nann,a,Paid\nann,b,Cancelled\nbo,b,cancelled\nbo,a,Returned\n"
+    reading = read(orders, type_column="Status", exclude_type=["Cancelled"], as_type="purchase")
+    assert [each.item_id for each in reading.records] == ["a", "a"]
+    assert "types: 'Paid', 'Returned', all stored as 'purchase'" in reading.description

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from app.domain.errors import InvalidInputError
-from tests.files.reading import items, us, xlsx
+from tests.files.reading import check_items, items, read, us, xlsx
 
 NAMES = ["id", "title", "genres", "available", "price", "ean"]
 ROW = ["007", "Amélie, again", "Comedy|Romance", False, 9.5, "0123"]
@@ -179,3 +179,16 @@ def test_a_column_can_be_kept_out_of_the_metadata():
     assert items(content, exclude_column=["cost price"]) == {"a": {"metadata": {"Price": 9}}}
     with pytest.raises(InvalidInputError, match="--exclude-column: there is no column 'Cost'"):
         items(content, exclude_column=["Cost"])
+
+
+@pytest.mark.parametrize(
+    ("content", "flag"),
+    [
+        ("id,Description,Category\na,Fly rod,Rods\n", "--title-column"),
+        ("id,Name,Product Group\na,Fly rod,Rods\n", "--categories-column"),
+        ("id,Price\na,12\n", None),
+    ],
+)
+def test_a_catalogue_without_titles_or_categories_is_told_how_to_name_them(content, flag):
+    notes = [note for note in read(content, check_items).description if ": none;" in note]
+    assert [note.split()[-1] for note in notes] == ([flag] if flag else [])

@@ -149,10 +149,10 @@ class _EventParser:
 
     def parse(self, block: Block) -> tuple[Columns, list[Fault]]:
         columns, faults = self._parse(self._selection.apply(block))
-        if self._one_type:
-            columns["type"] = [self._one_type] * len(columns["user"])
         if len(self._types) <= _TYPES_LISTED:
             self._types.update(columns.get("type", ()))
+        if self._one_type:
+            columns["type"] = [self._one_type] * len(columns["user"])
         if len(self._levels) <= _RATING_LEVELS:
             self._levels.update(columns.get("rating", ()))
         return columns, faults
@@ -167,7 +167,10 @@ class _EventParser:
             notes.append("0 is the commonest rating: if it means no rating, pass --unrated 0")
         if types := [show(type) for type, _ in self._types.most_common() if type is not None]:
             more = " and others" if len(self._types) > _TYPES_LISTED else ""
-            notes.append(f"types: {', '.join(types[:_TYPES_LISTED])}{more}")
+            stored = f", all stored as {show(self._one_type)}" if self._one_type else ""
+            notes.append(f"types: {', '.join(types[:_TYPES_LISTED])}{more}{stored}")
+        elif self._one_type:
+            notes.append(f"types: {show(self._one_type)}")
         elif not levels:
             notes.append("types: none; if these are orders, pass --as-type purchase")
         return notes

@@ -45,7 +45,8 @@ class Selection:
     def apply(self, block: Block) -> Block:
         """The block without its excluded rows, and with only the chosen types' ratings."""
         if self._excluded:
-            kept = [type not in self._excluded for type in self._types(block)]
+            excluded = {type.casefold() for type in self._excluded}
+            kept = [type.casefold() not in excluded for type in self._types(block)]
             self._left_out += kept.count(False)
             lines, *columns = (list(compress(each, kept)) for each in (block.lines, *block.columns))
             block = block._replace(lines=lines, columns=[*columns])

@@ -91,6 +91,8 @@ class _RowReader:
         has_categories = "categories" in layout or others != spare or options.categories_column
         if "title" in layout and others and not has_categories and not self._is_shop:
             self._notes.append("categories: none; if a column has them, pass --categories-column")
+        if "title" not in layout and others and has_categories and not options.title_column:
+            self._notes.append("title: none; if a column has them, pass --title-column")
         self._add_metadata(others)
 
     def _setter(self, role: str, column: int) -> setters.Setter:

@@ -2,7 +2,7 @@
 
 import weakref
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
@@ -110,8 +110,9 @@ def import_events(
             counts.update(statuses)
             progress("storing", counts.total() / checked.count)
         planner.after_loading(service.database, counts["recorded"])
+        untitled = _untitled_in(service, checked) if dry_run else _untitled(service)
         return EventsReport(
-            **_with_untitled(service, _report(checked, dry_run)),
+            **_report(checked, dry_run, untitled),
             recorded=counts["recorded"],
             duplicate=counts["duplicate"],
             replaced=counts["replaced"],
@@ -130,7 +131,7 @@ def import_items(
             counts.update(catalogue.save(service, chunk)[0])
             progress("storing", counts.total() / checked.count)
         return ItemsReport(
-            **_with_untitled(service, _report(checked, dry_run)),
+            **_report(checked, dry_run, () if dry_run else _untitled(service)),
             created=counts["created"],
             updated=counts["updated"],
             unchanged=counts["unchanged"],
@@ -198,27 +199,36 @@ def _copy_snapshot(
     return count, records
 
 
-def _with_untitled(service: Service, report: Report) -> Report:
-    """In a catalogue with titles, an item without one is often no product, but postage or a fee."""
-    if report["dry_run"]:
-        return report
+def _untitled(service: Service) -> list[str]:
     with service.database.read() as tx:
-        item_ids = items.untitled(tx, limit=_UNTITLED_NAMED + 1)
-    if item_ids:
-        named = ", ".join(map(show, item_ids[:_UNTITLED_NAMED]))
-        more = " and others" if len(item_ids) > _UNTITLED_NAMED else ""
-        report["hint"] = (
-            f"lists may hold items that have no title: {named}{more}. "
-            "Describe them, or delete those that are no product"
-        )
-    return report
+        return items.untitled(tx, limit=_UNTITLED_NAMED + 1)
 
 
-def _report(checked: CheckedFile[Any], dry_run: bool) -> Report:
-    return Report(
+def _untitled_in(service: Service, checked: CheckedFile[Event]) -> list[str]:
+    """The first of the file's items that would have no title."""
+    found: dict[str, None] = {}
+    for chunk in checked.chunks():
+        item_ids = list(dict.fromkeys(event.item_id for event in chunk))
+        with service.database.read() as tx:
+            found |= dict.fromkeys(items.untitled_among(tx, item_ids))
+        if len(found) > _UNTITLED_NAMED:
+            break
+    return list(found)
+
+
+def _report(checked: CheckedFile[Any], dry_run: bool, untitled: Sequence[str] = ()) -> Report:
+    report = Report(
         dry_run=dry_run,
         rows=checked.count,
         skipped=checked.skipped,
         problems=checked.problems,
         read_as=checked.description,
     )
+    if untitled:  # in a catalogue with titles, these are often no product, but postage or a fee
+        named = ", ".join(map(show, untitled[:_UNTITLED_NAMED]))
+        more = " and others" if len(untitled) > _UNTITLED_NAMED else ""
+        report["hint"] = (
+            f"lists may hold items that have no title: {named}{more}. "
+            "Describe them, or delete those that are no product"
+        )
+    return report
