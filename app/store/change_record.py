@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import Floats, Ints
+from app.model.arrays import Floats, Ints, Mask
 from app.model.log import Events
 from app.model.ratings.item_bias import Evidence
 from app.model.votes import PARTNER, Votes
@@ -42,6 +42,12 @@ class ChangeRecord(NamedTuple):
             Evidence._make(map(np.concatenate, zip(*evidence, strict=True))),
             np.concatenate(changed),
         )
+
+    def where(self, keep: Mask) -> "ChangeRecord":
+        """With only these of its events."""
+        events, sign, votes, evidence, changed = self
+        evidence = Evidence._make(column[keep] for column in evidence)
+        return ChangeRecord(events.take(keep), sign[keep], votes.take(keep), evidence, changed)
 
     def to_bytes(self) -> bytes:
         *previous, partners = self.votes

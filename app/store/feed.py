@@ -125,6 +125,21 @@ def read(tx: Transaction, start: Cursor, end: Cursor) -> Iterator[Posted]:
                 yield Posted(lane, position, ChangeRecord.join(run))
 
 
+def read_backlog(tx: Transaction, start: Cursor, end: Cursor) -> Iterator[Posted]:
+    """`read`, but never with an event's removal before its addition. Read it to the end.
+
+    Lanes have no order among them, and counts stop at zero. So if there are several, removals wait.
+    """
+    has_one_lane, removals = np.count_nonzero(np.subtract(end, start)) == 1, []
+    for lane, position, record in read(tx, start, end):
+        if has_one_lane or not (is_removed := record.sign < 0).any():
+            yield Posted(lane, position, record)
+        else:
+            yield Posted(lane, position, record.where(~is_removed))
+            removals.append(Posted(lane, end[lane], record.where(is_removed)))
+    yield from removals
+
+
 def prune_some(tx: Transaction, up_to: Cursor) -> bool:
     """Delete about a megabyte of the oldest records. Returns whether there were any."""
     for lane, last in enumerate(up_to):

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from tests.api.test_files import as_csv, upload
-from tests.client import Client, path
+from tests.client import Client, ids, path
 from tests.logs import DAY, START, event, two_camps
 
 NOW = START + 40 * DAY
@@ -49,3 +49,17 @@ def test_a_restart_after_any_mix_of_writes_gives_the_same_lists(api, database_ur
         write_something(api, draw, NOW + step)
     with Client.of(database_url) as restarted:
         assert scores(restarted) == pytest.approx(scores(api), abs=1e-3)
+
+
+def test_erased_events_stay_erased_whichever_lane_is_read_first(start, postgres_url):
+    writer, eraser = start(postgres_url), start(postgres_url)
+    writer.service._lane, eraser.service._lane = 9, 2
+    writer.tell(two_camps(10))
+    bots = [f"bot{n}" for n in range(6)]
+    writer.tell(event(bot, item_id, 5, NOW) for bot in bots for item_id in ("r1", "n1"))
+    for bot in bots:
+        eraser.service.follower.catch_up()
+        eraser.call("DELETE", path("users", bot))
+    restarted = start(postgres_url)
+    assert "n1" not in ids(restarted.read("items", "r1", "together"))
+    assert scores(restarted) == pytest.approx(scores(eraser), abs=1e-3)

@@ -57,7 +57,7 @@ class ServingState:
         serving._start_from_categories(touched, [])
         known = serving.model.ranker.items.content or ItemTerms.blank(0)
         is_news = np.arange(serving.item_index.size) >= len(known.terms)
-        for posted in feed.read(tx, serving.cursor, feed.ends(tx)):
+        for posted in feed.read_backlog(tx, serving.cursor, feed.ends(tx)):
             is_news[posted.record.changed_items] = True
             serving.apply(posted)
         is_news &= np.array(serving.item_index.ids, np.bool_)  # some numbers have no item
