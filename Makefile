@@ -13,7 +13,7 @@ install: .venv/.app ## Put the command in .venv/bin
 test: .venv/.test ## Run the tests
 	$(PYTEST) -m 'not processes'
 
-test-processes: .venv/.test ## Run those that crash, replicate and fuzz real servers
+test-processes: .venv/.test ## Run those with real servers, and the quick ones on PostgreSQL
 	$(PYTEST) -m processes
 
 lint: .venv/.test .venv/.lint ## Check style, types and layers

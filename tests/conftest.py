@@ -58,11 +58,19 @@ def postgres():
 
 
 @pytest.fixture
-def postgres_url(postgres):
+def _applications():
+    """Those that `start` has running."""
+    with ExitStack() as running:
+        yield running
+
+
+@pytest.fixture
+def postgres_url(postgres, _applications):
     """An empty schema, which is much quicker to make than a database."""
     schema = f"driftrec_test_{uuid.uuid4().hex}"
     postgres.execute(f"CREATE SCHEMA {schema}")
     yield f"{POSTGRES}{'&' if '?' in POSTGRES else '?'}options=-csearch_path%3D{schema}"
+    _applications.close()  # their polling could deadlock with the drop
     postgres.execute(f"DROP SCHEMA {schema} CASCADE")
 
 
@@ -71,18 +79,17 @@ def sqlite_url(tmp_path):
     return f"sqlite:///{tmp_path / 'driftrec.db'}"
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.processes)])
 def database_url(request):
     return request.getfixturevalue(f"{request.param}_url")
 
 
 @pytest.fixture
-def start():
+def start(_applications):
     """`start(url, **settings)` runs the application in this process, without a trainer."""
     from tests.client import Client
 
-    with ExitStack() as running:
-        yield lambda url, **settings: running.enter_context(Client.of(url, **settings))
+    return lambda url, **settings: _applications.enter_context(Client.of(url, **settings))
 
 
 @pytest.fixture
